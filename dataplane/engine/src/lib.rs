@@ -1,0 +1,1 @@
+//! Packet classification and per-class accounting.

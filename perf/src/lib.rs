@@ -1,0 +1,1 @@
+//! Benchmarks, paper reproductions and the network lab.

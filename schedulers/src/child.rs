@@ -1,0 +1,1 @@
+//! A class of a discipline that lets its classes have disciplines of their own.

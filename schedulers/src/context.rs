@@ -1,0 +1,82 @@
+//! What all the disciplines of a link share.
+
+use crate::fq_codel::Flows;
+use crate::queue::{PacketId, Store};
+use crate::{BURST, DropReason, Nanos};
+
+/// The time, the shared pools, and where sent and dropped packets go.
+#[derive(Debug)]
+pub(crate) struct Context {
+    /// The present. While dequeuing: when the first packet will start. It never goes back.
+    pub now: Nanos,
+    /// How long before a deadline a packet must be chosen, for the time that it may yet spend
+    /// between the scheduler and the wire.
+    pub margin: Nanos,
+    /// The most bytes that one scheduling decision may cover (it always covers one packet).
+    pub grain: u64,
+    /// Set while packets that were admitted before a reload are enqueued: none may be dropped,
+    /// metered again or counted as a new arrival.
+    pub adopting: bool,
+    pub store: Store,
+    pub flows: Flows,
+    pub sent: Sent,
+    /// Has room for every slot, so pushing never allocates.
+    pub dropped: Vec<(PacketId, DropReason)>,
+}
+
+impl Context {
+    pub fn new(capacity: u32, margin: Nanos) -> Self {
+        Self {
+            now: 0,
+            margin,
+            grain: 1,
+            adopting: false,
+            store: Store::new(capacity),
+            flows: Flows::new(capacity),
+            sent: Sent {
+                ids: [PacketId::SPARE; BURST],
+                len: 0,
+            },
+            dropped: Vec::with_capacity(capacity as usize),
+        }
+    }
+
+    /// Gives up a packet that is in no queue.
+    #[inline]
+    pub fn discard(&mut self, id: PacketId, reason: DropReason) {
+        self.dropped.push((id, reason));
+    }
+}
+
+/// The packets chosen in one dequeue, in order. Quotas keep them within a burst.
+#[derive(Debug)]
+pub(crate) struct Sent {
+    ids: [PacketId; BURST],
+    len: usize,
+}
+
+impl Sent {
+    /// Sends a packet that is in no queue.
+    #[inline]
+    pub fn push(&mut self, id: PacketId) {
+        self.ids[self.len] = id;
+        self.len += 1;
+    }
+
+    /// The next `packets` places, to be filled and then kept by [`Self::advance`].
+    #[inline]
+    pub fn room(&mut self, packets: u32) -> &mut [PacketId] {
+        &mut self.ids[self.len..][..packets as usize]
+    }
+
+    #[inline]
+    pub fn advance(&mut self, packets: u32) {
+        self.len += packets as usize;
+    }
+
+    /// Empties the list and returns what it held.
+    #[inline]
+    pub fn take(&mut self) -> &[PacketId] {
+        &self.ids[..std::mem::take(&mut self.len)]
+    }
+}

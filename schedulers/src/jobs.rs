@@ -1,0 +1,13 @@
+//! jobs
+
+use crate::Spec;
+use crate::discipline::Discipline;
+use crate::site::Site;
+
+pub(crate) fn build(
+    _settings: crate::JobsSettings,
+    _spec: &Spec,
+    _site: Site,
+) -> Box<dyn Discipline> {
+    unimplemented!("jobs")
+}

@@ -1,0 +1,362 @@
+//! A link: the payloads, the root discipline, the control class and the pacer.
+
+use crate::context::Context;
+use crate::discipline::{self, ClassState, Dequeued, Discipline};
+use crate::fifo::Fifo;
+use crate::handover::{ClassMap, Handover, Orphans};
+use crate::pacer::Pacer;
+use crate::queue::PacketId;
+use crate::site::Site;
+use crate::{BURST, Buffer, Burst, ClassId, DropReason, Load, MICROSECOND, Nanos, NodeRef};
+use crate::{Packet, Rate, Service, Spec, Timing};
+
+/// The wire time that one scheduling decision may cover. Below 600 Mbit/s that is less than any
+/// Ethernet frame, so every packet is a decision; above, it keeps their cost a second bounded.
+const GRAIN: Nanos = MICROSECOND;
+
+/// The control class is metered before it gets here and is served first, so this fills only while
+/// the port takes nothing.
+const CONTROL_BUFFER: Buffer = Buffer::Packets(512);
+
+/// The disciplines of a link, built and empty. Building allocates, so it is done off the fast path.
+#[derive(Debug)]
+pub struct Schedule {
+    pub(crate) root: Box<dyn Discipline>,
+    control: ClassId,
+    site: Site,
+}
+
+impl Schedule {
+    /// Builds `spec` for a link of `rate`, whose largest usual frame costs `frame_bytes`.
+    pub fn new(spec: &Spec, rate: Rate, frame_bytes: u32) -> Self {
+        let site = Site::root(rate, frame_bytes);
+        Self {
+            root: discipline::build(spec, site),
+            control: ClassId(spec.leaves()),
+            site,
+        }
+    }
+}
+
+/// What came of asking a link for packets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Poll {
+    /// Packets came out.
+    Sent {
+        /// When the first of them starts.
+        start: Nanos,
+    },
+    /// Packets wait, and none may go before this time unless another arrives.
+    Until(Nanos),
+    /// No packet waits.
+    Empty,
+}
+
+/// Queues, schedules and paces payloads of any type. It allocates only when it is made.
+#[derive(Debug)]
+pub struct Link<P> {
+    cx: Context,
+    payloads: Box<[Option<P>]>,
+    /// A stack, so that the slots in use are the ones in the cache.
+    free: Vec<PacketId>,
+    capacity: u32,
+    schedule: Schedule,
+    control: Fifo,
+    pacer: Pacer,
+    handover: Option<Handover>,
+    orphans: Orphans,
+}
+
+impl<P> Link<P> {
+    /// A link that holds up to `capacity` packets, whatever its buffers allow.
+    pub fn new(schedule: Schedule, capacity: u32, timing: Timing) -> Self {
+        // A burst is taken in whole before anything is dropped to make room for it.
+        let slots = capacity + BURST as u32;
+        let mut cx = Context::new(slots, timing.margin);
+        cx.grain = grain(schedule.site.ceiling);
+        Self {
+            cx,
+            payloads: (0..=slots).map(|_| None).collect(),
+            free: (1..=slots).rev().map(PacketId).collect(),
+            capacity,
+            control: Fifo::new(Some(CONTROL_BUFFER), schedule.site),
+            pacer: Pacer::new(schedule.site.ceiling, timing),
+            schedule,
+            handover: None,
+            orphans: Orphans::default(),
+        }
+    }
+
+    /// The number of packets that wait.
+    #[inline]
+    pub fn queued(&self) -> u32 {
+        (self.payloads.len() - 1 - self.free.len() - self.cx.dropped.len()) as u32
+    }
+
+    /// Takes all the packets of `burst`. Call [`Self::take_dropped`] before the next burst.
+    #[inline]
+    pub fn enqueue(&mut self, now: Nanos, burst: &mut Burst<P>) {
+        self.cx.now = self.cx.now.max(now);
+        let count = burst.len();
+        let first = self.free.len() - count;
+        let mut ids = [PacketId::SPARE; BURST];
+        let mut highest = ClassId(0);
+        let arrivals = burst.payloads.drain(..).zip(&burst.packets);
+        for ((place, &id), (payload, packet)) in
+            ids.iter_mut().zip(&self.free[first..]).zip(arrivals)
+        {
+            *place = id;
+            highest = highest.max(packet.class);
+            self.cx.store[id] = *packet;
+            // A free slot holds nothing, so there is nothing to drop.
+            std::mem::forget(self.payloads[id.index()].replace(payload));
+        }
+        burst.packets.clear();
+        self.free.truncate(first);
+
+        if highest < self.schedule.control && self.handover.is_none() {
+            self.schedule.root.enqueue(&mut self.cx, &ids[..count]);
+        } else {
+            self.enqueue_mixed(&ids[..count]);
+        }
+        if self.queued() > self.capacity {
+            self.make_room();
+        }
+    }
+
+    #[cold]
+    fn enqueue_mixed(&mut self, ids: &[PacketId]) {
+        let Self {
+            cx,
+            schedule,
+            orphans,
+            ..
+        } = self;
+        for &id in ids {
+            let class = cx.store[id].class;
+            if class == schedule.control {
+                self.control.admit(cx, id);
+            } else if class > schedule.control {
+                orphans.queue.push_back(&mut cx.store, id);
+            } else if let Some(handover) = &mut self.handover {
+                handover.enqueue(cx, schedule, orphans, id);
+            } else {
+                schedule.root.enqueue(cx, &[id]);
+            }
+        }
+    }
+
+    #[cold]
+    fn make_room(&mut self) {
+        while self.queued() > self.capacity {
+            let cx = &mut self.cx;
+            if !self.schedule.root.backlog().is_empty() {
+                self.schedule.root.shed(cx, DropReason::Pool);
+            } else if self
+                .handover
+                .as_mut()
+                .is_some_and(|handover| handover.shed(cx))
+            {
+                continue;
+            } else if let Some(id) = self.orphans.queue.pop_back(&cx.store) {
+                cx.discard(id, DropReason::Pool);
+            } else {
+                self.control.shed(cx, DropReason::Pool);
+            }
+        }
+    }
+
+    /// Returns true, and charges the link for them, if `packets` may all be sent now without being
+    /// queued: nothing waits, all would start within the lookahead, and the discipline agrees.
+    #[inline]
+    pub fn bypass(&mut self, now: Nanos, packets: &[Packet]) -> bool {
+        if self.queued() != 0 {
+            return false;
+        }
+        let (Ok(allowance), Some(last)) = (self.pacer.allowance(now), packets.last()) else {
+            return false;
+        };
+        let (bytes, highest) = packets
+            .iter()
+            .fold((0, ClassId(0)), |(bytes, highest), packet| {
+                (
+                    bytes + u64::from(packet.wire_bytes),
+                    highest.max(packet.class),
+                )
+            });
+        self.cx.now = self.cx.now.max(now);
+        let clear = bytes - u64::from(last.wire_bytes) < allowance
+            && highest < self.schedule.control
+            && self.schedule.root.bypass(&mut self.cx, packets);
+        if clear {
+            self.pacer.charge(bytes);
+        }
+        clear
+    }
+
+    /// Adds to `out`, which must have room, the packets whose turn has come by `now`.
+    #[inline]
+    pub fn dequeue(&mut self, now: Nanos, out: &mut Burst<P>) -> Poll {
+        if self.queued() == 0 {
+            self.pacer.set_backlogged(false);
+            return Poll::Empty;
+        }
+        let bytes = match self.pacer.allowance(now) {
+            Ok(bytes) => bytes,
+            Err(until) => {
+                self.pacer.set_backlogged(true);
+                return Poll::Until(until);
+            }
+        };
+        let start = self.pacer.turn().max(now);
+        let poll = self.choose(
+            start,
+            Load {
+                packets: (BURST - out.len()) as u32,
+                bytes,
+            },
+        );
+
+        let ids = self.cx.sent.take();
+        out.packets.extend(ids.iter().map(|&id| self.cx.store[id]));
+        out.payloads
+            .extend(ids.iter().map(|&id| take(&mut self.payloads, id)));
+        self.free.extend_from_slice(ids);
+        poll
+    }
+
+    /// Fills the list of sent packets up to `quota`, and charges the link for them.
+    fn choose(&mut self, start: Nanos, quota: Load) -> Poll {
+        let Self {
+            cx,
+            schedule,
+            orphans,
+            ..
+        } = self;
+        cx.now = cx.now.max(start);
+        let mut sent = Load::ZERO;
+        if !self.control.queue.is_empty() {
+            sent += self.control.queue.serve(cx, quota);
+        }
+        let mut stopped = None;
+        while sent.is_under(quota) {
+            let left = quota - sent;
+            if orphans.are_due() {
+                sent += orphans.serve(cx);
+                continue;
+            }
+            match schedule.root.dequeue(cx, left) {
+                Dequeued::Sent(load) => {
+                    orphans.note_others(load);
+                    sent += load;
+                }
+                _ if !orphans.queue.is_empty() => sent += orphans.queue.serve(cx, left),
+                why => {
+                    stopped = Some(why);
+                    break;
+                }
+            }
+        }
+        self.pacer.charge(sent.bytes);
+        let waiting = self.queued() > sent.packets;
+        self.pacer
+            .set_backlogged(waiting && (stopped.is_none() || self.handover.is_some()));
+        match stopped {
+            _ if !sent.is_empty() => Poll::Sent { start },
+            Some(Dequeued::Until(time)) => Poll::Until(time),
+            // The packets that wait are still being moved from the last schedule.
+            _ if waiting => Poll::Until(start + 1),
+            _ => Poll::Empty,
+        }
+    }
+
+    /// Hands over the packets that were dropped since the last call.
+    #[inline]
+    pub fn take_dropped(&mut self, mut each: impl FnMut(P, &Packet, DropReason)) {
+        for &(id, reason) in &self.cx.dropped {
+            each(take(&mut self.payloads, id), &self.cx.store[id], reason);
+            self.free.push(id);
+        }
+        self.cx.dropped.clear();
+    }
+
+    /// Changes the link's rate.
+    pub fn set_rate(&mut self, now: Nanos, rate: Rate) {
+        self.cx.now = self.cx.now.max(now);
+        self.pace_at(rate);
+        self.schedule.root.set_ceiling(&mut self.cx, rate);
+    }
+
+    fn pace_at(&mut self, rate: Rate) {
+        self.pacer.set_rate(rate);
+        self.cx.grain = grain(rate);
+    }
+
+    /// Changes the terms of the class at `node`. `service` differs from its old one in terms
+    /// alone, and the result is a spec that the config's checks would pass.
+    pub fn retune(&mut self, now: Nanos, node: NodeRef, service: &Service) {
+        self.cx.now = self.cx.now.max(now);
+        self.schedule.root.retune(&mut self.cx, node, service);
+    }
+
+    /// What the discipline believes about a leaf.
+    pub fn state(&self, class: ClassId) -> ClassState {
+        if class < self.schedule.control {
+            self.schedule.root.state(class)
+        } else {
+            ClassState::default()
+        }
+    }
+
+    /// Switches to `schedule`. From here on, class ids that go in and come out are the new
+    /// schedule's. Waiting packets move over a few at a time: call [`Self::settle`] until it
+    /// returns the old schedule, and switch again only after that.
+    pub fn switch(&mut self, schedule: Schedule, map: ClassMap) {
+        assert!(self.handover.is_none(), "the last switch has not settled");
+        self.pace_at(schedule.site.ceiling);
+        let mut waiting = self.control.queue;
+        while let Some(id) = waiting.pop_front(&self.cx.store) {
+            self.cx.store[id].class = schedule.control;
+        }
+        let old = std::mem::replace(&mut self.schedule, schedule);
+        self.handover = Some(Handover::new(old, map));
+    }
+
+    /// Moves some packets from the old schedule to the new one. When none is left, returns the
+    /// old schedule and the map, to be freed off the fast path.
+    pub fn settle(&mut self, now: Nanos) -> Option<(Schedule, ClassMap)> {
+        self.cx.now = self.cx.now.max(now);
+        let Self {
+            cx,
+            schedule,
+            orphans,
+            ..
+        } = self;
+        self.handover
+            .take_if(|handover| handover.step(cx, schedule, orphans))
+            .map(Handover::finish)
+    }
+
+    /// Ends the link, and hands over the packets that still wait.
+    pub fn close(mut self, mut each: impl FnMut(P, &Packet)) {
+        while self.handover.is_some() {
+            self.settle(0);
+        }
+        for (index, payload) in self.payloads.into_iter().enumerate() {
+            if let Some(payload) = payload {
+                each(payload, &self.cx.store[PacketId(index as u32)]);
+            }
+        }
+    }
+}
+
+fn grain(rate: Rate) -> u64 {
+    rate.bytes_in(GRAIN).max(1)
+}
+
+#[inline]
+fn take<P>(payloads: &mut [Option<P>], id: PacketId) -> P {
+    payloads[id.index()]
+        .take()
+        .expect("a discipline gave up a packet twice")
+}
