@@ -1,0 +1,5 @@
+//! The schedulers, driven through a link in virtual time.
+
+mod harness;
+
+mod link;
