@@ -1,0 +1,222 @@
+//! The counters of all the classes of a link.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use weir_config::{Class, Leaf, Link};
+use weir_schedulers::{ClassId, ClassState, DropReason, Nanos, Packet, Timing};
+
+use super::row::Row;
+use crate::Tally;
+
+/// The most classes of a link that get a fine histogram, which takes 30 kB.
+const FINE_CLASSES: usize = 1024;
+/// With more rows than this, they are no longer in the nearest cache when a packet needs them.
+const CACHED_ROWS: usize = 256;
+
+/// A link's counters. Its shaper writes them, and any thread may read them meanwhile.
+#[derive(Debug)]
+pub struct Ledger {
+    /// The leaves, then `control`, then a row for the packets of removed classes.
+    rows: Box<[Arc<Row>]>,
+    grace: Nanos,
+    /// By the name of a parent, so that its sums neither fall nor jump when classes move.
+    carried: HashMap<Arc<str>, Carried>,
+}
+
+/// What classes had counted when they left a parent, or came to it.
+#[derive(Clone, Debug, Default)]
+struct Carried {
+    left: Tally,
+    came: Tally,
+}
+
+impl Ledger {
+    /// Counters at zero for the classes of `link`.
+    pub fn new(link: &Link, timing: Timing) -> Self {
+        Self::with_rows(link, timing, |_| None)
+    }
+
+    /// The memory that the ledger of `link` takes.
+    pub fn bytes(link: &Link) -> usize {
+        let rows = resolutions(&link.leaves()).into_iter().map(Row::bytes);
+        rows.map(|bytes| bytes + size_of::<Arc<Row>>()).sum()
+    }
+
+    fn with_rows(link: &Link, timing: Timing, kept: impl Fn(usize) -> Option<Arc<Row>>) -> Self {
+        let rows = resolutions(&link.leaves()).into_iter().enumerate();
+        let ledger = Self {
+            rows: rows
+                .map(|(id, fine)| kept(id).unwrap_or_else(|| Row::new(fine)))
+                .collect(),
+            grace: link.rate.time_for(2 * u64::from(link.frame_bytes())) + timing.margin,
+            carried: HashMap::new(),
+        };
+        ledger.set_bounds(link);
+        ledger
+    }
+
+    /// The ledger of `new`, which shares the counters of the classes that it has in common with
+    /// `old`, this ledger's link; and the new id of each old class, `control` last.
+    pub(crate) fn successor(&self, old: &Link, new: &Link, timing: Timing) -> (Self, Vec<ClassId>) {
+        let leaves = new.leaves();
+        let ids: HashMap<&str, ClassId> = leaves
+            .iter()
+            .map(|leaf| (&*leaf.class.name, leaf.id))
+            .collect();
+        let heir = |leaf: &Leaf| {
+            ids.get(&*leaf.class.name)
+                .copied()
+                .unwrap_or(ClassId::RETIRED)
+        };
+        let mut heirs: Vec<ClassId> = old.leaves().iter().map(heir).collect();
+        heirs.push(ClassId(leaves.len() as u32));
+
+        let mut origins = vec![None; leaves.len() + 2];
+        for (origin, heir) in heirs.iter().enumerate() {
+            if let Some(place) = origins.get_mut(heir.index()) {
+                *place = Some(origin);
+            }
+        }
+        let kept = |id: usize| origins[id].map(|origin| self.rows[origin].clone());
+        let mut next = Self::with_rows(new, timing, kept);
+
+        let before: HashMap<_, _> = parents(old).into_iter().collect();
+        for (name, after) in parents(new) {
+            let Some(before) = before.get(name) else {
+                continue;
+            };
+            let mut carried = self.carried.get(name).cloned().unwrap_or_default();
+            for origin in before
+                .clone()
+                .filter(|&id| !after.contains(&heirs[id].index()))
+            {
+                self.rows[origin].add_to(&mut carried.left);
+            }
+            for origin in after
+                .filter_map(|id| origins[id])
+                .filter(|id| !before.contains(id))
+            {
+                self.rows[origin].add_to(&mut carried.came);
+            }
+            (carried.left.queued_packets, carried.left.backlogged) = (0, 0);
+            carried.came.backlogged = 0;
+            if carried.left.received_packets() + carried.came.received_packets() > 0 {
+                next.carried.insert(name.clone(), carried);
+            }
+        }
+        (next, heirs)
+    }
+
+    /// Takes each leaf's delay bound from `link`: the least `max_delay` at or above it.
+    pub fn set_bounds(&self, link: &Link) {
+        fn descend(class: &Class, above: Option<Nanos>, rows: &mut std::slice::Iter<Arc<Row>>) {
+            let bound = above.into_iter().chain(class.service.terms.max_delay).min();
+            if class.classes.is_empty()
+                && let Some(row) = rows.next()
+            {
+                row.set_bound(bound);
+            }
+            for child in &class.classes {
+                descend(child, bound, rows);
+            }
+        }
+        descend(&link.root, None, &mut self.rows.iter());
+    }
+
+    /// Counts packets that were dropped before they reached the shaper, for `Lane`, `Oversize` or
+    /// `Truncated`. Any thread may call this.
+    pub fn refuse(&self, packets: &[Packet], reason: DropReason) {
+        for run in packets.chunk_by(|a, b| a.class == b.class) {
+            self.row(run[0].class).refuse(run.len() as u64, reason);
+        }
+    }
+
+    #[inline]
+    fn row(&self, class: ClassId) -> &Row {
+        &self.rows[class.index().min(self.rows.len() - 1)]
+    }
+
+    /// Starts to bring the rows of `packets` into the cache.
+    #[inline]
+    pub(crate) fn prefetch(&self, packets: &[Packet]) {
+        if self.rows.len() > CACHED_ROWS {
+            packets
+                .iter()
+                .for_each(|packet| self.row(packet.class).prefetch());
+        }
+    }
+
+    #[inline]
+    pub(crate) fn take(&self, packets: &[Packet]) {
+        for packet in packets {
+            self.row(packet.class).take();
+        }
+    }
+
+    #[inline]
+    pub(crate) fn send(&self, start: Nanos, packets: &[Packet]) {
+        for packet in packets {
+            self.row(packet.class).send(packet, start, self.grace);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn discard(&self, packet: &Packet, reason: DropReason) {
+        self.row(packet.class).discard(packet, reason);
+    }
+
+    /// The number of classes, `control` among them.
+    pub(crate) fn classes(&self) -> u32 {
+        self.rows.len() as u32 - 1
+    }
+
+    pub(crate) fn publish(&self, class: ClassId, state: ClassState) {
+        self.row(class).publish(state);
+    }
+
+    pub(super) fn read_leaf(&self, class: ClassId) -> (Tally, ClassState) {
+        let mut tally = Tally::default();
+        self.add_to(class, &mut tally);
+        (tally, self.row(class).state())
+    }
+
+    pub(super) fn add_to(&self, class: ClassId, tally: &mut Tally) {
+        self.row(class).add_to(tally);
+    }
+
+    /// Turns the sum of a parent's present leaves into what the parent has counted.
+    pub(super) fn carry(&self, parent: &str, sum: &mut Tally) {
+        if let Some(Carried { left, came }) = self.carried.get(parent) {
+            sum.add(left);
+            sum.remove(came);
+        }
+    }
+}
+
+/// For each row of a ledger, whether its histogram is fine.
+fn resolutions(leaves: &[Leaf]) -> Vec<bool> {
+    let few = leaves
+        .iter()
+        .filter(|leaf| leaf.subscriber.is_none())
+        .count()
+        <= FINE_CLASSES;
+    let all = leaves.len() <= FINE_CLASSES;
+    let fine = leaves
+        .iter()
+        .map(|leaf| all || (few && leaf.subscriber.is_none()));
+    fine.chain([true, false]).collect()
+}
+
+/// The classes of `link` that have classes, each with the ids of its leaves.
+fn parents(link: &Link) -> Vec<(&Arc<str>, Range<usize>)> {
+    let mut parents = Vec::new();
+    link.walk(|class, node| {
+        if !class.classes.is_empty() {
+            let first = node.first.index();
+            parents.push((&class.name, first..first + class.leaf_count() as usize));
+        }
+    });
+    parents
+}

@@ -1,0 +1,9 @@
+//! Per-class accounting, from the counters that the fast path writes to the report.
+
+pub mod delays;
+pub mod ledger;
+pub mod objectives;
+pub mod report;
+mod row;
+pub mod snapshot;
+pub mod tally;

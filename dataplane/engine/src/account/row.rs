@@ -1,0 +1,226 @@
+//! The live counters of one leaf class.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use weir_schedulers::{ClassState, DropReason, Flags, Nanos, Packet};
+
+use super::delays::{self, COARSE, FINE};
+use crate::Tally;
+
+/// A number that one thread writes and any may read. Adding to it takes no locked instruction.
+#[derive(Debug, Default)]
+pub(super) struct Counter(AtomicU64);
+
+impl Counter {
+    #[inline]
+    fn get(&self) -> u64 {
+        self.0.load(Acquire)
+    }
+
+    #[inline]
+    fn set(&self, value: u64) {
+        self.0.store(value, Release);
+    }
+
+    #[inline]
+    fn add(&self, amount: u64) {
+        self.set(self.0.load(Relaxed).wrapping_add(amount));
+    }
+}
+
+/// Stands for no value.
+const NONE: u64 = u64::MAX;
+
+/// What every packet touches, beside its bucket: one cache line.
+#[derive(Debug, Default)]
+#[repr(align(64))]
+struct Hot {
+    taken: Counter,
+    sent_bytes: Counter,
+    /// Wraps within days on a fast link; see [`Cold::delay_checkpoint`].
+    delay_sum: Counter,
+    delay_max: Counter,
+    delay_bound: Counter,
+    backlogged: Counter,
+    last_start: Counter,
+}
+
+#[derive(Debug, Default)]
+struct Cold {
+    drops: [Counter; DropReason::ALL.len()],
+    late: Counter,
+    marked: Counter,
+    excess_sent: Counter,
+    excess_dropped: Counter,
+    /// A recent sum of delays without its low 32 bits, which tells how often the sum has wrapped.
+    delay_checkpoint: Counter,
+    allocated_bps: Counter,
+    average_delay: Counter,
+}
+
+/// A class's counters. They outlive a reload if the class does.
+#[derive(Debug)]
+#[repr(C)]
+pub(super) struct Row<B: ?Sized = [Counter]> {
+    hot: Hot,
+    cold: Cold,
+    /// Their sum is the number of packets sent.
+    buckets: B,
+}
+
+impl Row {
+    pub fn new(fine: bool) -> Arc<Self> {
+        fn with<const N: usize>() -> Arc<Row> {
+            Arc::new(Row {
+                hot: Hot::default(),
+                cold: Cold::default(),
+                buckets: std::array::from_fn::<_, N, _>(|_| Counter::default()),
+            })
+        }
+        let row = if fine {
+            with::<FINE>()
+        } else {
+            with::<COARSE>()
+        };
+        row.set_bound(None);
+        row.publish(ClassState::default());
+        row
+    }
+
+    /// The memory of a row, with the counts that share it.
+    pub const fn bytes(fine: bool) -> usize {
+        let buckets = if fine { FINE } else { COARSE };
+        size_of::<Row<()>>() + align_of::<Hot>() + buckets * size_of::<Counter>()
+    }
+
+    pub fn set_bound(&self, bound: Option<Nanos>) {
+        self.hot.delay_bound.set(bound.unwrap_or(NONE));
+    }
+
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch_index::prefetch_index(std::slice::from_ref(&self.hot), 0);
+    }
+
+    #[inline]
+    pub fn take(&self) {
+        self.hot.taken.add(1);
+    }
+
+    /// The first `grace` of a wait is not counted as backlog: no scheduler can spare a packet that.
+    #[inline]
+    pub fn send(&self, packet: &Packet, start: Nanos, grace: Nanos) {
+        let hot = &self.hot;
+        let delay = start.saturating_sub(packet.arrival);
+        let since = hot.last_start.get().max(packet.arrival + grace);
+        hot.backlogged.add(start.saturating_sub(since));
+        hot.last_start.set(start);
+        hot.sent_bytes.add(packet.wire_bytes.into());
+        hot.delay_sum.add(delay);
+        let notable = Flags::EXCESS | Flags::CONGESTED;
+        if delay > hot.delay_max.get() || delay > hot.delay_bound.get() || packet.flags.any(notable)
+        {
+            self.note(packet, delay);
+        }
+        self.buckets[delays::bucket(delay, self.buckets.len())].add(1);
+    }
+
+    #[cold]
+    fn note(&self, packet: &Packet, delay: Nanos) {
+        self.hot.delay_max.set(self.hot.delay_max.get().max(delay));
+        let cold = &self.cold;
+        cold.late.add((delay > self.hot.delay_bound.get()).into());
+        cold.excess_sent.add(packet.flags.any(Flags::EXCESS).into());
+        cold.marked.add(packet.flags.any(Flags::CONGESTED).into());
+    }
+
+    #[inline]
+    pub fn discard(&self, packet: &Packet, reason: DropReason) {
+        self.cold.drops[reason as usize].add(1);
+        if packet.flags.any(Flags::EXCESS) {
+            self.cold.excess_dropped.add(1);
+        }
+    }
+
+    /// Counts packets that never reached the shaper. Any thread may call this.
+    pub fn refuse(&self, packets: u64, reason: DropReason) {
+        debug_assert!(is_refusal(reason));
+        self.cold.drops[reason as usize]
+            .0
+            .fetch_add(packets, Release);
+    }
+
+    /// Shows readers what the scheduler believes. Must be called every few minutes at least.
+    pub fn publish(&self, state: ClassState) {
+        let cold = &self.cold;
+        cold.allocated_bps.set(state.allocated_bps.unwrap_or(NONE));
+        cold.average_delay.set(state.average_delay.unwrap_or(NONE));
+        cold.delay_checkpoint.set((self.delay_sum() >> 32) as u64);
+    }
+
+    fn delay_sum(&self) -> u128 {
+        let checkpoint = u128::from(self.cold.delay_checkpoint.get()) << 32;
+        checkpoint + u128::from(self.hot.delay_sum.get().wrapping_sub(checkpoint as u64))
+    }
+
+    pub fn state(&self) -> ClassState {
+        let given = |counter: &Counter| Some(counter.get()).filter(|&value| value != NONE);
+        ClassState {
+            allocated_bps: given(&self.cold.allocated_bps),
+            average_delay: given(&self.cold.average_delay),
+        }
+    }
+
+    /// Adds the counters to `tally`. Packets taken are read last, so that those which leave
+    /// meanwhile never outnumber them.
+    pub fn add_to(&self, tally: &mut Tally) {
+        let Self { hot, cold, buckets } = self;
+        let mut left = 0;
+        let counts = buckets.iter().map(Counter::get);
+        tally
+            .delays
+            .add_counts(counts.inspect(|count| left += count));
+        tally.sent_packets += left;
+        for reason in DropReason::ALL {
+            let count = cold.drops[reason as usize].get();
+            tally.drops[reason as usize] += count;
+            left += if is_refusal(reason) { 0 } else { count };
+        }
+        tally.queued_packets += hot.taken.get().saturating_sub(left);
+        tally.sent_bytes += hot.sent_bytes.get();
+        tally.late_packets += cold.late.get();
+        tally.marked_packets += cold.marked.get();
+        tally.excess_sent_packets += cold.excess_sent.get();
+        tally.excess_dropped_packets += cold.excess_dropped.get();
+        tally.backlogged = tally.backlogged.max(hot.backlogged.get());
+        tally.delays.sum += self.delay_sum();
+        tally.delays.max = tally.delays.max.max(hot.delay_max.get());
+    }
+}
+
+/// Whether packets are dropped for this reason before they reach the shaper.
+fn is_refusal(reason: DropReason) -> bool {
+    matches!(
+        reason,
+        DropReason::Lane | DropReason::Oversize | DropReason::Truncated
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use weir_schedulers::ClassId;
+
+    use super::*;
+
+    #[test]
+    fn the_sum_of_delays_passes_64_bits() {
+        let row = Row::new(false);
+        for _ in 0..20 {
+            row.send(&Packet::new(0, 84, ClassId(0)), (1 << 61) + 1, 0);
+            row.publish(ClassState::default());
+        }
+        assert_eq!(row.delay_sum(), 20 * ((1 << 61) + 1));
+    }
+}
