@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use weir_schedulers::{Burst, ClassId, ClassMap, DropReason, Link, MILLISECOND, Nanos, NodeRef};
-use weir_schedulers::{Packet, Poll, Rate, Schedule, Service, Timing};
+use weir_schedulers::{Flags, Packet, Poll, Rate, Schedule, Service, Timing};
 
-use crate::{Frame, Ledger};
+use crate::classify::queues_by_flow;
+use crate::{Frame, Ledger, mark_congested};
 
 /// How often the scheduler's state is shown to readers, and for how many classes at a time: a
 /// small link is always fresh, and a million classes take a minute and little of any one turn.
@@ -20,6 +21,8 @@ pub struct Shaper<F> {
     publish_at: Nanos,
     publish_next: u32,
     switching: Option<Box<Switch>>,
+    /// Whether a discipline that asks for ECN marks has ever run here.
+    marks: bool,
 }
 
 /// A reload of one link, built off the fast path. Afterwards it holds what the reload replaced,
@@ -29,6 +32,7 @@ pub struct Switch {
     schedule: Option<(Schedule, ClassMap)>,
     ledger: Arc<Ledger>,
     heirs: Vec<ClassId>,
+    marks: bool,
 }
 
 impl Switch {
@@ -45,6 +49,7 @@ impl Switch {
             schedule: Some((schedule(new), map)),
             ledger: Arc::new(ledger),
             heirs,
+            marks: queues_by_flow(&new.root),
         })
     }
 
@@ -67,6 +72,7 @@ impl<F: Frame> Shaper<F> {
             publish_at: 0,
             publish_next: 0,
             switching: None,
+            marks: queues_by_flow(&link.root),
         }
     }
 
@@ -118,6 +124,13 @@ impl<F: Frame> Shaper<F> {
     ) -> Poll {
         let poll = self.link.dequeue(now, out);
         self.ledger.prefetch(&out.packets);
+        if self.marks {
+            for (frame, packet) in out.payloads.iter_mut().zip(&out.packets) {
+                if packet.flags.any(Flags::CONGESTED) {
+                    mark_congested(frame.bytes_mut());
+                }
+            }
+        }
         self.take_dropped(dropped);
         poll
     }
@@ -174,6 +187,7 @@ impl<F: Frame> Shaper<F> {
     pub fn switch(&mut self, mut switch: Box<Switch>, unsent: &mut [Packet]) {
         let (schedule, map) = switch.schedule.take().expect("a switch is used once");
         self.link.switch(schedule, map);
+        self.marks |= switch.marks;
         for packet in unsent {
             packet.class = switch
                 .heirs

@@ -1,0 +1,144 @@
+//! The subscriber table: from a frame's address to its subscriber, and on through their plan.
+
+use ipnet::IpNet;
+use weir_config::{Side, Subscriber};
+use weir_schedulers::{BURST, Burst};
+
+use super::decision::{Decisions, Step};
+use super::prefixes::{Prefix, Prefixes, Queries, Query, key};
+use crate::Frame;
+use crate::parse::{Address, Headers};
+
+const _: () = assert!(BURST <= 256, "a query holds its frame's place in a byte");
+
+#[derive(Debug)]
+pub(super) struct Subscribers {
+    side: Side,
+    v4: Prefixes<1>,
+    v6: Prefixes<3>,
+    unmatched: Step,
+}
+
+impl Subscribers {
+    pub fn new<'a>(
+        side: Side,
+        rows: impl Iterator<Item = (&'a Subscriber, Step)>,
+        unmatched: Step,
+    ) -> Self {
+        let (mut v4, mut v6) = (Vec::new(), Vec::new());
+        for (subscriber, step) in rows {
+            for net in &subscriber.prefixes {
+                let (family, bits) = match net {
+                    IpNet::V4(net) => (&mut v4, top_bits(net.network().to_bits())),
+                    IpNet::V6(net) => (&mut v6, net.network().to_bits()),
+                };
+                family.push(Prefix {
+                    bits,
+                    length: net.prefix_len(),
+                    vlan: subscriber.vlan,
+                    step,
+                });
+            }
+        }
+        Self {
+            side,
+            v4: Prefixes::new(v4),
+            v6: Prefixes::new(v6),
+            unmatched,
+        }
+    }
+
+    /// The step for an address that is in no prefix.
+    #[inline]
+    pub fn unmatched(&self) -> Step {
+        self.unmatched
+    }
+
+    /// Sets the class of each packet that `lookups` has an address for.
+    #[inline(never)]
+    pub fn resolve<F: Frame>(
+        &self,
+        lookups: &mut Lookups,
+        plans: &Decisions,
+        burst: &mut Burst<F>,
+    ) {
+        let (frames, packets) = (burst.payloads.as_slice(), burst.packets.as_mut_slice());
+        let mut settle = |index: u8, tos: u8, mut step: Step| {
+            let index = usize::from(index);
+            if !step.is_leaf() {
+                step = plans.follow_tos(step, Some(tos));
+                if !step.is_leaf() {
+                    step = follow_plan(plans, step, &frames[index]);
+                }
+            }
+            packets[index].class = step.class();
+        };
+        (self.v4).resolve(&mut lookups.v4, self.unmatched, |query, step| {
+            settle(query.index, query.tos, step);
+        });
+        (self.v6).resolve(&mut lookups.v6, self.unmatched, |query, step| {
+            settle(query.index, query.tos, step);
+        });
+    }
+}
+
+#[inline(never)]
+fn follow_plan(plans: &Decisions, step: Step, frame: &impl Frame) -> Step {
+    plans.follow(step, &Headers::of(frame.bytes(), frame.length()))
+}
+
+#[inline(always)]
+fn top_bits(v4: u32) -> u128 {
+    u128::from(v4) << 96
+}
+
+/// The addresses of one burst that wait to be looked up.
+pub(super) struct Lookups {
+    side: Side,
+    v4: Queries<1>,
+    v6: Queries<3>,
+}
+
+impl Lookups {
+    #[inline(always)]
+    pub fn new(table: Option<&Subscribers>) -> Self {
+        Self {
+            side: table.map_or(Side::Dst, |table| table.side),
+            v4: Queries::new(),
+            v6: Queries::new(),
+        }
+    }
+
+    /// Which of a frame's addresses counts.
+    #[inline(always)]
+    pub fn side(&self) -> Side {
+        self.side
+    }
+
+    /// Adds the address of the frame at `index` of the burst; false if it has none.
+    #[inline(always)]
+    pub fn add(&mut self, index: usize, headers: &Headers) -> bool {
+        let (vlan, tos) = (headers.link.vlan(), headers.tos().unwrap_or(0));
+        match headers.address(self.side) {
+            Some(Address::V4(address)) => self.add_v4(index, address, vlan, tos),
+            Some(Address::V6(address)) => self.v6.push(query(index, address, vlan, tos)),
+            None => return false,
+        }
+        true
+    }
+
+    #[inline(always)]
+    pub fn add_v4(&mut self, index: usize, address: u32, vlan: Option<u16>, tos: u8) {
+        self.v4.push(query(index, top_bits(address), vlan, tos));
+    }
+}
+
+#[inline(always)]
+fn query<const N: usize>(index: usize, bits: u128, vlan: Option<u16>, tos: u8) -> Query<N> {
+    Query {
+        key: key(bits, vlan),
+        index: index as u8,
+        tos,
+        slot: 0,
+    }
+}
