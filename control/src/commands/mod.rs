@@ -1,0 +1,3 @@
+//! One module for each command, with its arguments and a function that runs it.
+
+pub mod generate;
