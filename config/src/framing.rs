@@ -36,6 +36,26 @@ impl Framing {
         cells: Cells::None,
     };
 
+    /// The presets by name. Those for PPPoE take it that the modem or router behind weir adds it.
+    pub(crate) const PRESETS: &[(&str, Self)] = &[
+        ("ethernet", Self::ETHERNET),
+        ("raw", Self::RAW),
+        // A cable modem's shaper counts the frame with its FCS.
+        ("docsis", Self::new(4, 64, Cells::None)),
+        // PPPoE and PPP 8, FCS 4, PTM 4.
+        ("pppoe-ptm", Self::new(16, 1, Cells::Ptm)),
+        // PPPoE and PPP 8, LLC/SNAP and padding 10, AAL5 8.
+        ("pppoe-atm", Self::new(26, 1, Cells::Atm)),
+    ];
+
+    const fn new(overhead: i32, min_size: u32, cells: Cells) -> Self {
+        Self {
+            overhead,
+            min_size,
+            cells,
+        }
+    }
+
     /// The wire bytes of a frame of `length`.
     #[inline]
     pub fn wire_bytes(self, length: u32) -> u32 {

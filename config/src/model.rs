@@ -1,5 +1,6 @@
 //! A checked config: links and their class trees.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use ipnet::IpNet;
@@ -18,6 +19,22 @@ pub struct Config {
     pub runtime: Runtime,
     /// The HTTP side.
     pub metrics: Metrics,
+    /// Where it came from.
+    pub source: Source,
+}
+
+/// Where a config came from, for messages. It has no part in what the config means, so any two
+/// are equal.
+#[derive(Clone, Debug, Default)]
+pub struct Source {
+    pub(crate) file: PathBuf,
+    pub(crate) link_lines: Vec<u32>,
+}
+
+impl PartialEq for Source {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 /// One shaped direction.
