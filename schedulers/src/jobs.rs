@@ -1,13 +1,360 @@
-//! jobs
+//! Joint buffer management and scheduling, after Christin and Liebeherr's QoSbox.
+//!
+//! Rates and drops are decided together, so that each class gets its delay bound, loss bound,
+//! floor and ratios. When not all can hold, the order is: the buffer, loss bounds, floors, delay
+//! bounds, ratios. It never idles while packets wait, and it admits no flows: it only adapts.
+//!
+//! The work comes in three sizes:
+//!
+//! - For each packet, linking it into its queue and out again.
+//! - For each run of packets, a choice of class (this file), and for each burst that overflows the
+//!   buffer, a choice of victim (`loss`).
+//! - For each sample, the rates (`ratios`, `rates`) and the drops that delay bounds need (`bounds`).
+//!
+//! Bounds and floors do not wait for a sample: the deadline guard and the floors' clocks send a
+//! class out of turn. So sampling less often costs only the ratios some precision.
 
-use crate::Spec;
-use crate::discipline::Discipline;
+mod bounds;
+mod class;
+mod loss;
+mod meters;
+mod rates;
+mod ratios;
+mod sample;
+
+use class::Class;
+
+use crate::context::Context;
+use crate::discipline::{ClassState, Dequeued, Discipline};
+use crate::flat::{Bracket, Guard, Leaves};
+use crate::queue::PacketId;
 use crate::site::Site;
+use crate::{ClassId, DropReason, JobsSettings, Load, LossWindow, Nanos, NodeRef, Packet, Rate};
+use crate::{Relax, Service, Spec};
 
-pub(crate) fn build(
-    _settings: crate::JobsSettings,
-    _spec: &Spec,
-    _site: Site,
-) -> Box<dyn Discipline> {
-    unimplemented!("jobs")
+pub(crate) fn build(settings: JobsSettings, spec: &Spec, site: Site) -> Box<dyn Discipline> {
+    let leaves = Leaves::new(spec, site, |terms| Class::new(terms, site));
+    let mut jobs = Jobs {
+        turns: Bracket::new(leaves.len()),
+        virtual_time: 0.0,
+        guard: Guard::new(&leaves),
+        floored: Vec::with_capacity(leaves.len()),
+        floor_due: Nanos::MAX,
+        any_capped: false,
+        any_loss_ratio: false,
+        clock: sample::Clock::new(settings.sample_every, leaves.len()),
+        planned: Rate::MAX,
+        settings,
+        leaves,
+    };
+    jobs.read_terms();
+    Box::new(jobs)
 }
+
+#[derive(Debug)]
+struct Jobs {
+    leaves: Leaves<Class>,
+    /// The backlogged classes, by when their rates would finish their next runs.
+    turns: Bracket,
+    /// The finish of the last run that went in its turn, in seconds since the last sample.
+    virtual_time: f64,
+    guard: Guard,
+    /// The classes with a floor. Has room for all.
+    floored: Vec<usize>,
+    /// No class falls below its floor before this.
+    floor_due: Nanos,
+    any_capped: bool,
+    any_loss_ratio: bool,
+    clock: sample::Clock,
+    /// What a parent says that the node is getting.
+    planned: Rate,
+    settings: JobsSettings,
+}
+
+impl Jobs {
+    /// Works out what follows from the classes' terms together.
+    fn read_terms(&mut self) {
+        let classes = || self.leaves.iter().map(|leaf| &leaf.state);
+        self.floored.clear();
+        let floored = classes().enumerate().filter(|(_, c)| c.floor.is_some());
+        self.floored.extend(floored.map(|(place, _)| place));
+        self.floor_due = 0;
+        self.any_capped = classes().any(|class| class.cap.is_some());
+        let largest = classes().filter_map(|c| c.loss.ratio).reduce(f64::max);
+        self.any_loss_ratio = largest.is_some();
+        for leaf in self.leaves.iter_mut() {
+            let loss = &mut leaf.state.loss;
+            loss.weight = loss.ratio.or(largest).unwrap_or(1.0);
+        }
+        self.guard.watch(&self.leaves);
+        self.clock.expire();
+    }
+
+    /// Takes note of the packets that a burst has brought to one class.
+    #[inline]
+    fn admit(&mut self, cx: &mut Context, place: usize) {
+        let before = self.leaves[place].admitted();
+        if self.any_capped && !cx.adopting {
+            self.police(cx, place);
+        }
+        let arrived = self.leaves[place].load().packets - before.packets;
+        let dropped = self.leaves.admit(cx, place);
+        let leaf = &mut self.leaves[place];
+        if !cx.adopting {
+            leaf.state.loss.arrivals += f64::from(arrived);
+            leaf.state.loss.drops += f64::from(dropped);
+        }
+        if leaf.load().bytes > leaf.state.room_bytes {
+            self.clock.hasten();
+        }
+        if before.is_empty() {
+            self.wake(cx, place);
+        }
+    }
+
+    /// Drops those of a class's new packets that are over its `max_rate`. They are no part of the
+    /// loss that its bound and ratio speak of.
+    fn police(&mut self, cx: &mut Context, place: usize) {
+        let leaf = &self.leaves[place];
+        let Some(mut cap) = leaf.state.cap else {
+            return;
+        };
+        let (before, now) = (leaf.admitted(), cx.now);
+        (self.leaves).drop_while(cx, place, DropReason::RateLimit, |own, _, tail| {
+            own.packets > before.packets
+                && !cap.admits_after(now, own.bytes - before.bytes - u64::from(tail.wire_bytes))
+        });
+        let leaf = &mut self.leaves[place];
+        cap.charge(now, leaf.load().bytes - before.bytes);
+        leaf.state.cap = Some(cap);
+    }
+
+    /// Gives a class that was empty its turn, with neither credit nor debt from before.
+    #[inline]
+    fn wake(&mut self, cx: &Context, place: usize) {
+        let leaf = &mut self.leaves[place];
+        let run_bytes = class::next_run(cx, leaf);
+        if run_bytes == 0 {
+            return;
+        }
+        self.guard.notice(cx, leaf);
+        let class = &mut leaf.state;
+        class.run_bytes = run_bytes;
+        class.finish = self.virtual_time + real(run_bytes) * class.seconds_per_byte;
+        self.turns.set(place, Some(class.finish));
+        if let Some(floor) = &mut class.floor {
+            floor.wake(cx.now, run_bytes);
+            self.floor_due = self.floor_due.min(floor.due());
+        }
+    }
+
+    /// Takes a class that has just lost packets out of the turns, if it has none left.
+    #[inline]
+    fn rest_if_empty(&mut self, place: usize) {
+        if self.leaves[place].is_empty() {
+            self.turns.set(place, None);
+        }
+    }
+
+    /// Sends a run of one class's packets.
+    #[inline]
+    fn send(&mut self, cx: &mut Context, place: usize, quota: Load) -> Load {
+        let (sent, waited) = self.leaves.serve(cx, place, quota);
+        let class = &mut self.leaves[place].state;
+        class.sent += sent;
+        class.waited += waited;
+        if let Some(floor) = &mut class.floor {
+            floor.charge(cx.now, sent.bytes);
+        }
+        sent
+    }
+
+    /// Sends the run that `place` has waited for, and gives it its next turn.
+    #[inline]
+    fn send_in_turn(&mut self, cx: &mut Context, place: usize, quota: Load) -> Load {
+        let paid_for = self.leaves[place].state.run_bytes;
+        let sent = self.send(cx, place, quota.at_most(paid_for));
+        let leaf = &mut self.leaves[place];
+        let next = class::next_run(cx, leaf);
+        let class = &mut leaf.state;
+        self.virtual_time = self.virtual_time.max(class.finish);
+        let owed_bytes = (sent.bytes + next).saturating_sub(paid_for);
+        class.finish += real(owed_bytes) * class.seconds_per_byte;
+        class.run_bytes = next;
+        self.turns.set(place, (next != 0).then_some(class.finish));
+        sent
+    }
+
+    /// Sends a run of a class that is below its floor or near a deadline, if there is one. That
+    /// is over and above its rate, so its turn stays as it was.
+    #[inline(never)]
+    fn send_out_of_turn(&mut self, cx: &mut Context, quota: Load) -> Option<Load> {
+        let mut pressed = self.guard.pick(cx, &self.leaves);
+        while self.settings.relax == Relax::Loss && pressed.is_some_and(|p| self.expire(cx, p)) {
+            pressed = self.guard.pick(cx, &self.leaves);
+        }
+        let place = self.below_floor(cx.now).or(pressed)?;
+        let sent = self.send(cx, place, quota.at_most(cx.grain));
+        self.rest_if_empty(place);
+        Some(sent)
+    }
+
+    /// The class that is furthest behind its floor, if any is.
+    fn below_floor(&mut self, now: Nanos) -> Option<usize> {
+        if now < self.floor_due {
+            return None;
+        }
+        let mut first = (Nanos::MAX, 0, 0);
+        for &place in &self.floored {
+            let leaf = &self.leaves[place];
+            if let Some(floor) = &leaf.state.floor
+                && !leaf.is_empty()
+            {
+                first = first.min((floor.due(), place, floor.arrears(now)));
+            }
+        }
+        let (due, place, arrears) = first;
+        self.floor_due = due;
+        // All forgo the same time, so that floors which the link cannot keep shrink in proportion.
+        if arrears > 0 {
+            for leaf in self.leaves.iter_mut().filter(|leaf| !leaf.is_empty()) {
+                (leaf.state.floor.iter_mut()).for_each(|floor| floor.write_off(arrears));
+            }
+        }
+        (due <= now).then_some(place)
+    }
+
+    /// Drops the head of a class if it is already late, and says whether it was.
+    fn expire(&mut self, cx: &mut Context, place: usize) -> bool {
+        let leaf = &self.leaves[place];
+        let waited = leaf.head(cx).map(|p| cx.now.saturating_sub(p.arrival));
+        let late = waited > leaf.max_delay;
+        if late && let Some(id) = self.leaves.pop_front(cx, place) {
+            cx.discard(id, DropReason::Expired);
+            self.count_drops(place, 1);
+        }
+        late
+    }
+}
+
+impl Discipline for Jobs {
+    fn enqueue(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
+        let before = self.leaves.backlog();
+        if self.settings.loss_window == LossWindow::BusyPeriod && before.is_empty() {
+            self.forget_losses();
+        }
+        for place in self.leaves.push(cx, arrivals) {
+            self.admit(cx, place);
+        }
+        if cx.adopting {
+            return;
+        }
+        if self.clock.count(cx.now, arrivals.len()) {
+            self.sample(cx);
+        }
+        self.fit_buffer(cx, before);
+    }
+
+    fn dequeue(&mut self, cx: &mut Context, quota: Load) -> Dequeued {
+        if self.clock.is_stale(cx.now) {
+            self.sample(cx);
+        }
+        let mut sent = Load::ZERO;
+        let mut alert = self.guard.is_alert(cx, self.leaves.backlog().bytes);
+        while sent.is_under(quota) {
+            if alert || cx.now >= self.floor_due {
+                if let Some(run) = self.send_out_of_turn(cx, quota - sent) {
+                    sent += run;
+                    continue;
+                }
+                // Time stands still within one call, and backlogs only shrink.
+                alert = false;
+            }
+            let Some(place) = self.turns.winner() else {
+                break;
+            };
+            sent += self.send_in_turn(cx, place, quota - sent);
+        }
+        match sent.is_empty() {
+            true => Dequeued::Empty,
+            false => Dequeued::Sent(sent),
+        }
+    }
+
+    fn backlog(&self) -> Load {
+        self.leaves.backlog()
+    }
+
+    fn shed(&mut self, cx: &mut Context, reason: DropReason) {
+        let before = self.leaves.backlog();
+        self.drop_from_victim(cx, reason, |backlog| backlog == before);
+    }
+
+    fn evict(&mut self, cx: &mut Context, class: ClassId) -> Option<PacketId> {
+        let place = self.leaves.place_of(class);
+        let id = self.leaves.pop_front(cx, place)?;
+        self.rest_if_empty(place);
+        Some(id)
+    }
+
+    fn bypass(&mut self, cx: &mut Context, packets: &[Packet]) -> bool {
+        if self.any_capped {
+            return false;
+        }
+        if self.clock.is_stale(cx.now) {
+            self.sample(cx);
+        }
+        self.leaves.count_bypassed(packets);
+        true
+    }
+
+    fn set_ceiling(&mut self, _cx: &mut Context, ceiling: Rate) {
+        self.leaves.set_ceiling(ceiling);
+        self.planned = Rate::MAX;
+        self.clock.expire();
+    }
+
+    fn plan_for(&mut self, rate: Rate) {
+        // A fall of an eighth is more than the bounds' safety margin covers.
+        if rate.bps() < self.clock.sampled_for.bps() / 8 * 7 {
+            self.clock.expire();
+        }
+        self.planned = rate;
+    }
+
+    fn retune(&mut self, cx: &mut Context, node: NodeRef, service: &Service) {
+        if let Some(place) = self.leaves.retune(node, &service.terms) {
+            let site = self.leaves.site();
+            (self.leaves[place].state).retune(cx.now, &service.terms, site);
+            self.read_terms();
+        }
+    }
+
+    fn state(&self, class: ClassId) -> ClassState {
+        let leaf = &self.leaves[self.leaves.place_of(class)];
+        let allocated = if leaf.is_empty() {
+            0.0
+        } else {
+            leaf.state.claim.rate
+        };
+        ClassState {
+            allocated_bps: Some((allocated * 8.0).round() as u64),
+            average_delay: Some(leaf.state.delay.mean() as Nanos),
+        }
+    }
+}
+
+/// A count or a duration as a float. Going by way of `i64` makes it one instruction.
+#[inline]
+fn real(count: u64) -> f64 {
+    count.cast_signed() as f64
+}
+
+/// What is left of the past after `spans` time constants: near enough to `exp(-spans)`.
+#[inline]
+fn fade(spans: f64) -> f64 {
+    1.0 / (1.0 + spans * (1.0 + spans * (0.5 + spans * (1.0 / 6.0))))
+}
+
+/// Added to what fades, which would else end as a denormal: those take a hundred times as long.
+const TRACE: f64 = 1e-30;

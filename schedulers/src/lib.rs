@@ -36,6 +36,7 @@ mod context;
 mod discipline;
 mod drr;
 mod fifo;
+mod flat;
 mod fq_codel;
 mod handover;
 mod hpd;

@@ -59,6 +59,32 @@ impl Limit {
         }
     }
 
+    /// This limit, or just enough more to hold `load`. A queue that a reload has left over its
+    /// limit is held to this, so that it drains and is not cut.
+    #[inline]
+    pub(crate) fn stretched_to(self, load: Load) -> Self {
+        match self.bytes {
+            _ if !self.is_exceeded_by(load) => self,
+            0 => Self {
+                packets: load.packets,
+                bytes: 0,
+            },
+            _ => Self {
+                bytes: load.bytes,
+                ..self
+            },
+        }
+    }
+
+    /// How much of this buffer `load` takes, in the unit that it is given in.
+    #[inline]
+    pub(crate) fn usage(self, load: Load) -> u64 {
+        match self.bytes {
+            0 | u64::MAX => load.packets.into(),
+            _ => load.bytes,
+        }
+    }
+
     /// Whether `load` is more than fits.
     #[inline]
     pub const fn is_exceeded_by(self, load: Load) -> bool {

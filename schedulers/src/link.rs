@@ -204,6 +204,7 @@ impl<P> Link<P> {
         let bytes = match self.pacer.allowance(now) {
             Ok(bytes) => bytes,
             Err(until) => {
+                self.cx.now = self.cx.now.max(now);
                 self.pacer.set_backlogged(true);
                 return Poll::Until(until);
             }
@@ -288,7 +289,7 @@ impl<P> Link<P> {
     }
 
     fn pace_at(&mut self, rate: Rate) {
-        self.pacer.set_rate(rate);
+        self.pacer.set_rate(self.cx.now, rate);
         self.cx.grain = grain(rate);
     }
 

@@ -1,5 +1,6 @@
 //! Holds a link to its rate.
 
+use crate::rate::{coarse, fine};
 use crate::{MICROSECOND, MILLISECOND, Nanos, Pace, Rate};
 
 /// How far a link may stray from the exact time of each packet.
@@ -35,6 +36,7 @@ impl Timing {
 /// The time at which the wire is next free, kept with its remainder.
 #[derive(Debug)]
 pub(crate) struct Pacer {
+    rate: Rate,
     pace: Pace,
     timing: Timing,
     /// In 2⁻⁴⁰ ns.
@@ -43,13 +45,10 @@ pub(crate) struct Pacer {
     idle: bool,
 }
 
-fn fine(time: Nanos) -> u128 {
-    u128::from(time) << Pace::FINE_BITS
-}
-
 impl Pacer {
     pub fn new(rate: Rate, timing: Timing) -> Self {
         Self {
+            rate,
             pace: Pace::new(rate),
             timing,
             free_at: 0,
@@ -57,14 +56,23 @@ impl Pacer {
         }
     }
 
-    pub fn set_rate(&mut self, rate: Rate) {
+    /// Changes the rate. If it rises, what is left of the packet on the wire goes at the new one:
+    /// at 1 kbit/s, a frame would otherwise hold the link for seconds more.
+    pub fn set_rate(&mut self, now: Nanos, rate: Rate) {
+        if rate > self.rate
+            && let Some(left) = self.free_at.checked_sub(fine(now))
+        {
+            self.free_at =
+                fine(now) + left.div_ceil(rate.bps().into()) * u128::from(self.rate.bps());
+        }
+        self.rate = rate;
         self.pace = Pace::new(rate);
     }
 
     /// When the next packet's turn starts, rounded down.
     #[inline]
     pub fn turn(&self) -> Nanos {
-        (self.free_at >> Pace::FINE_BITS) as Nanos
+        coarse(self.free_at)
     }
 
     /// The wire bytes that may start by `now`, or else the time when the next may.

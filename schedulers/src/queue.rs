@@ -43,6 +43,20 @@ impl Store {
         }
     }
 
+    /// Puts each packet at the back of the one of `queues` that `choose` gives for it.
+    #[inline]
+    pub fn distribute<Q: ?Sized>(
+        &mut self,
+        ids: &[PacketId],
+        queues: &mut Q,
+        mut choose: impl for<'q> FnMut(&'q mut Q, &Packet) -> &'q mut Queue,
+    ) {
+        let slots = &mut *self.slots;
+        for &id in ids {
+            choose(queues, &slots[id.index()].packet).link(slots, id);
+        }
+    }
+
     /// Starts to bring a slot into the cache.
     #[inline]
     pub fn prefetch(&self, id: PacketId) {
@@ -91,16 +105,27 @@ impl Queue {
         (!self.is_empty()).then_some(self.head)
     }
 
+    /// The newest packet.
+    #[inline]
+    pub fn back(&self) -> Option<PacketId> {
+        (!self.is_empty()).then_some(self.tail)
+    }
+
     #[inline]
     pub fn push_back(&mut self, store: &mut Store, id: PacketId) {
+        self.link(&mut store.slots, id);
+    }
+
+    #[inline]
+    fn link(&mut self, slots: &mut [Slot], id: PacketId) {
         let empty = self.is_empty();
         let tail = select_unpredictable(empty, PacketId::SPARE, self.tail);
         self.head = select_unpredictable(empty, id, self.head);
         self.tail = id;
-        let slot = &mut store.slots[id.index()];
+        let slot = &mut slots[id.index()];
         slot.previous = tail;
         self.load += Load::packet(slot.packet.wire_bytes);
-        store.slots[tail.index()].next = id;
+        slots[tail.index()].next = id;
     }
 
     #[inline]

@@ -41,6 +41,11 @@ impl Rate {
         self.0.get()
     }
 
+    /// Bytes a second, for planning.
+    pub(crate) fn bytes_per_second(self) -> f64 {
+        self.bps() as f64 / 8.0
+    }
+
     /// Whole bytes sent in `time`. This divides: per packet, use [`Pace`].
     pub fn bytes_in(self, time: Nanos) -> u64 {
         saturate(u128::from(self.bps()) * u128::from(time) / BYTE_NANOS)
@@ -54,6 +59,18 @@ impl Rate {
 
 fn saturate(value: u128) -> u64 {
     value.try_into().unwrap_or(u64::MAX)
+}
+
+/// `time` in the units of [`Pace::fine_time_for`].
+#[inline]
+pub(crate) fn fine(time: Nanos) -> u128 {
+    u128::from(time) << Pace::FINE_BITS
+}
+
+/// A fine time in nanoseconds, rounded down.
+#[inline]
+pub(crate) fn coarse(time: u128) -> Nanos {
+    (time >> Pace::FINE_BITS) as Nanos
 }
 
 /// A rate with its divisions done, to turn bytes into time and back by one multiplication.

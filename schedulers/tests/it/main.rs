@@ -2,4 +2,6 @@
 
 mod harness;
 
+mod hpd;
+mod jobs;
 mod link;

@@ -1,0 +1,154 @@
+//! Who pays when a shared buffer overflows.
+
+use super::{Class, Jobs, TRACE, real};
+use crate::context::Context;
+use crate::flat::Leaf;
+use crate::{DropReason, Load, Nanos, Terms};
+
+/// A class's loss objectives, and its loss over the window, in packets.
+#[derive(Debug, Default)]
+pub(super) struct Loss {
+    pub arrivals: f64,
+    pub drops: f64,
+    bound: Option<f64>,
+    pub ratio: Option<f64>,
+    /// Its ratio, or else the largest that any class has.
+    pub weight: f64,
+    /// It has a bound and no ratio: it is spared within its share of the buffer, and pays first
+    /// beyond it.
+    sheltered: bool,
+}
+
+impl Loss {
+    pub fn set_terms(&mut self, terms: &Terms) {
+        self.bound = terms.max_loss;
+        self.ratio = terms.loss_ratio;
+        let bounded = terms.max_delay.is_some() || terms.max_loss.is_some();
+        self.sheltered = bounded && terms.loss_ratio.is_none();
+    }
+
+    /// Adds packets that were never queued, and keeps the share `kept` of the past.
+    #[inline]
+    pub fn fade(&mut self, bypassed: u64, kept: f64) {
+        self.arrivals = (self.arrivals + real(bypassed)) * kept + TRACE;
+        self.drops = self.drops * kept + TRACE;
+    }
+
+    /// How many more packets its bound lets it lose.
+    #[inline]
+    pub fn allowance(&self) -> u32 {
+        self.bound.map_or(u32::MAX, |bound| {
+            (bound * self.arrivals - self.drops) as u32
+        })
+    }
+
+    /// How far one more drop would take it over its bound, if it would.
+    #[inline]
+    fn breach(&self) -> Option<f64> {
+        let excess = self.drops + 1.0 - self.bound? * self.arrivals;
+        (excess > 0.0).then(|| excess / (self.arrivals + 1.0))
+    }
+
+    /// Its loss against its ratio. Counting half of the next drop makes the ratios come out right
+    /// even where a window holds few drops.
+    #[inline]
+    fn against_ratio(&self) -> f64 {
+        (self.drops + 0.5) / ((self.arrivals + 1.0) * self.weight)
+    }
+}
+
+/// The order in which classes pay.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Rank {
+    /// A sheltered class that holds more than its share.
+    Overstaying,
+    Ordinary,
+    /// It holds no more than its share, and is sheltered or needs its packets for its floor.
+    Spared,
+    /// Its loss bound allows no drop.
+    Barred,
+}
+
+impl Jobs {
+    /// Brings the backlog within the shared buffer, or back to what it was `before` the burst.
+    #[inline]
+    pub(super) fn fit_buffer(&mut self, cx: &mut Context, before: Load) {
+        let limit = self.leaves.limit().stretched_to(before);
+        while limit.is_exceeded_by(self.leaves.backlog()) {
+            self.drop_from_victim(cx, DropReason::Overflow, |backlog| {
+                limit.is_exceeded_by(backlog)
+            });
+        }
+    }
+
+    /// Drops from the class whose turn it is to pay, while the backlog is `too_much`. It stops at a
+    /// quarter of the queue: a larger batch would spoil the delays, a smaller one cost more scans.
+    #[inline]
+    pub(super) fn drop_from_victim(
+        &mut self,
+        cx: &mut Context,
+        reason: DropReason,
+        too_much: impl Fn(Load) -> bool,
+    ) {
+        let Some(place) = self.victim(cx.now) else {
+            return;
+        };
+        let leaf = &self.leaves[place];
+        let held = leaf.load().packets;
+        let kept = held - (held / 4).min(leaf.state.loss.allowance()).max(1);
+        let dropped = self.leaves.drop_while(cx, place, reason, |own, all, _| {
+            (own.packets > kept) & too_much(all)
+        });
+        self.count_drops(place, dropped);
+    }
+
+    #[inline]
+    pub(super) fn count_drops(&mut self, place: usize, dropped: u32) {
+        self.leaves[place].state.loss.drops += f64::from(dropped);
+        self.rest_if_empty(place);
+    }
+
+    /// Starts a new busy period.
+    pub(super) fn forget_losses(&mut self) {
+        for leaf in self.leaves.iter_mut() {
+            leaf.state.loss.fade(0, 0.0);
+        }
+    }
+
+    fn victim(&self, now: Nanos) -> Option<usize> {
+        let mut best = (u64::MAX, None);
+        for (place, leaf) in self.leaves.iter().enumerate() {
+            if leaf.is_empty() {
+                continue;
+            }
+            let (rank, score) = self.standing(leaf, now);
+            // The bits of positive floats are in the floats' order.
+            let key = (rank as u64) << 62 | score.to_bits() >> 2;
+            best = std::hint::select_unpredictable(key < best.0, (key, Some(place)), best);
+        }
+        best.1
+    }
+
+    /// A class's rank, and a positive score: the lowest within the first rank pays.
+    #[inline]
+    fn standing(&self, leaf: &Leaf<Class>, now: Nanos) -> (Rank, f64) {
+        let Class { loss, floor, .. } = &leaf.state;
+        if let Some(breach) = loss.breach() {
+            return (Rank::Barred, breach);
+        }
+        let limit = self.leaves.limit();
+        let held = limit.usage(leaf.load());
+        let within_share = held * self.leaves.len() as u64 <= limit.usage(self.leaves.backlog());
+        let at_floor = || floor.as_ref().is_some_and(|floor| floor.is_binding(now));
+        let rank = match loss.sheltered {
+            true if within_share => Rank::Spared,
+            true => Rank::Overstaying,
+            false if at_floor() && within_share => Rank::Spared,
+            false => Rank::Ordinary,
+        };
+        match rank == Rank::Ordinary && self.any_loss_ratio {
+            true => (rank, loss.against_ratio()),
+            false => (rank, 1.0 / real(held)),
+        }
+    }
+}
