@@ -1,0 +1,264 @@
+//! What each discipline costs a packet, link included, on 64-byte frames in random order of class.
+//!
+//! ```text
+//! cargo bench -p weir-schedulers -- [DISCIPLINE...] [idle|queued|congested...] [CLASSES...]
+//! ```
+//!
+//! Words of one kind add up, and a kind that is left out means all of it. `sample_every=N` sets
+//! that option of `jobs`. `packets=N` runs each case once over that many packets, so that under
+//! `valgrind --tool=callgrind --toggle-collect='*forward*'` the count over N is instructions a
+//! packet.
+
+#[path = "../tests/it/harness/specs.rs"]
+#[allow(dead_code)]
+mod specs;
+
+use std::hint::black_box;
+use std::num::NonZeroUsize;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use specs::{Build, GBIT, leaf, node, rate};
+use weir_schedulers::*;
+
+const LINK_BPS: u64 = 20 * GBIT;
+/// A 64-byte frame with its preamble and gap.
+const WIRE_BYTES: u32 = 84;
+const BUFFER_PACKETS: u32 = 1024;
+/// The length of the cycle of classes: more than a branch predictor can learn.
+const PATTERN: usize = 1 << 16;
+const FLOWS_PER_CLASS: u32 = 16;
+/// Timed rounds of each case, and the packets in each.
+const ROUNDS: usize = 9;
+const ROUND_PACKETS: usize = 1 << 18;
+
+/// Stands for a pointer to an mbuf.
+type Payload = NonZeroUsize;
+
+#[derive(Clone, Copy)]
+struct Traffic {
+    name: &'static str,
+    /// What is offered, as a multiple of the link's rate.
+    load: f64,
+    may_bypass: bool,
+}
+
+const TRAFFIC: [Traffic; 3] = [
+    Traffic {
+        name: "idle",
+        load: 0.8,
+        may_bypass: true,
+    },
+    // As `idle`, but every packet goes through the queues.
+    Traffic {
+        name: "queued",
+        load: 0.8,
+        may_bypass: false,
+    },
+    // A standing queue, and a tenth dropped.
+    Traffic {
+        name: "congested",
+        load: 1.0 / 0.9,
+        may_bypass: true,
+    },
+];
+
+fn kinds(sample_every: u32) -> [Kind; 10] {
+    let jobs = JobsSettings {
+        sample_every,
+        ..JobsSettings::default()
+    };
+    [
+        Kind::Fifo,
+        Kind::Jobs(jobs),
+        Kind::Hpd,
+        Kind::Adq(AdqSettings::default()),
+        Kind::Tree,
+        Kind::Xdelay(XdelaySettings { reserve: false }),
+        Kind::Priority,
+        Kind::Wfq,
+        Kind::Drr,
+        Kind::FqCodel(FqCodelSettings::default()),
+    ]
+}
+
+/// One of `count` classes. Every four repeat the kinds of objective in the QoSbox paper's Table 1.
+fn class(kind: Kind, index: u32, count: u32) -> Spec {
+    let step = f64::from(1 << (index % 4));
+    let equal_bps = LINK_BPS / u64::from(count);
+    let bounded = leaf().max_delay(8 * MILLISECOND);
+    let ratios = leaf().delay_ratio(step).loss_ratio(step);
+    let contract = Contract {
+        rate: rate(equal_bps / 2),
+        burst: 3000,
+        sender_marks: false,
+    };
+    match (kind, index % 4) {
+        (Kind::Jobs(_), 0) => bounded.max_loss(0.01),
+        (Kind::Jobs(_), 1) => ratios.min_rate(equal_bps / 2),
+        (Kind::Hpd, 0) => bounded.delay_ratio(step),
+        (Kind::Jobs(_) | Kind::Hpd, _) => ratios,
+        (Kind::Adq(_), 0) => bounded.terms(|terms| terms.contract = Some(contract)),
+        (Kind::Tree, _) => leaf().min_rate((equal_bps as f64 * step / 8.0) as u64),
+        (Kind::Xdelay(_), _) => leaf().terms(|terms| terms.gap = Nanos::from(index % 4) * 20),
+        (Kind::Wfq | Kind::Drr, _) => leaf().weight(step),
+        _ => leaf(),
+    }
+}
+
+/// A link under steady traffic, in virtual time.
+struct Case {
+    link: Link<Payload>,
+    pattern: Vec<Packet>,
+    may_bypass: bool,
+    burst_nanos: Nanos,
+    now: Nanos,
+    offered: usize,
+    dropped: usize,
+}
+
+impl Case {
+    fn new(kind: Kind, classes: u32, traffic: Traffic) -> Self {
+        let children = (0..classes).map(|index| class(kind, index, classes));
+        let spec = node(kind, children).packets(BUFFER_PACKETS);
+        let schedule = Schedule::new(&spec, rate(LINK_BPS), 1538);
+        let mut rng = fastrand::Rng::with_seed(1);
+        let pattern = (0..PATTERN).map(|_| {
+            let flow = rng.u32(..classes * FLOWS_PER_CLASS);
+            Packet {
+                flow: fastrand::Rng::with_seed(flow.into()).u32(..),
+                ..Packet::new(0, WIRE_BYTES, ClassId(flow % classes))
+            }
+        });
+        let burst_nanos = rate(LINK_BPS).time_for(BURST as u64 * u64::from(WIRE_BYTES));
+        Self {
+            link: Link::new(schedule, 8 * BUFFER_PACKETS, Timing::LIVE),
+            pattern: pattern.collect(),
+            may_bypass: traffic.may_bypass,
+            burst_nanos: (burst_nanos as f64 / traffic.load) as Nanos,
+            now: 0,
+            offered: 0,
+            dropped: 0,
+        }
+    }
+
+    /// Turns as the dataplane's loop does, until `packets` have been offered.
+    #[inline(never)]
+    fn forward(&mut self, packets: usize) {
+        let mut burst = Burst::new();
+        for _ in 0..packets / BURST {
+            self.receive(&mut burst);
+            if !(self.may_bypass && self.link.bypass(self.now, &burst.packets)) {
+                self.link.enqueue(self.now, &mut burst);
+                self.link.dequeue(self.now, &mut burst);
+                self.link.take_dropped(|payload, _, _| {
+                    black_box(payload);
+                    self.dropped += 1;
+                });
+            }
+            black_box(&mut burst).clear();
+        }
+    }
+
+    #[inline(never)]
+    fn receive(&mut self, burst: &mut Burst<Payload>) {
+        self.now += self.burst_nanos;
+        let packets = &self.pattern[self.offered % PATTERN..][..BURST];
+        self.offered += BURST;
+        burst.payloads = [Payload::MIN; BURST].into();
+        (burst.packets.try_extend_from_slice(packets)).expect("the burst is empty");
+        burst.packets.iter_mut().for_each(|p| p.arrival = self.now);
+    }
+
+    /// Nanoseconds a packet, over one round.
+    fn time(&mut self, packets: usize) -> f64 {
+        let start = Instant::now();
+        self.forward(packets);
+        start.elapsed().as_nanos() as f64 / packets as f64
+    }
+}
+
+struct Options {
+    kinds: Vec<Kind>,
+    classes: Vec<u32>,
+    traffic: Vec<Traffic>,
+    packets: Option<usize>,
+}
+
+fn options(words: &[String]) -> Result<Options, String> {
+    let setting = |key: &str| {
+        let mut values = words.iter().filter_map(|word| word.strip_prefix(key));
+        values.find_map(|value| value.parse::<u32>().ok().filter(|&value| value > 0))
+    };
+    let (sample_every, packets) = (setting("sample_every="), setting("packets="));
+    let kinds = kinds(sample_every.unwrap_or(JobsSettings::default().sample_every));
+    let named = |name: &str| words.iter().any(|word| word == name);
+    let counts = words.iter().filter_map(|word| word.parse().ok());
+    let options = Options {
+        kinds: kinds.into_iter().filter(|k| named(k.name())).collect(),
+        classes: counts.filter(|&count| count > 0).collect(),
+        traffic: TRAFFIC.into_iter().filter(|t| named(t.name)).collect(),
+        packets: packets.map(|packets| packets as usize),
+    };
+    let understood = options.kinds.len() + options.classes.len() + options.traffic.len();
+    if understood + [sample_every, packets].iter().flatten().count() != words.len() {
+        let names = kinds.map(Kind::name).join(", ");
+        return Err(format!(
+            "give any of {names}; idle, queued, congested; numbers of classes; \
+             sample_every=N; packets=N"
+        ));
+    }
+    Ok(Options {
+        kinds: or_all(options.kinds, &kinds),
+        classes: or_all(options.classes, &[4, 16, 64]),
+        traffic: or_all(options.traffic, &TRAFFIC),
+        ..options
+    })
+}
+
+fn or_all<T: Copy>(chosen: Vec<T>, all: &[T]) -> Vec<T> {
+    if chosen.is_empty() {
+        all.into()
+    } else {
+        chosen
+    }
+}
+
+fn report(kind: Kind, classes: u32, traffic: Traffic, packets: Option<usize>) {
+    let mut case = Case::new(kind, classes, traffic);
+    let mut nanos = match packets {
+        Some(packets) => vec![case.time(packets)],
+        None => (0..ROUNDS).map(|_| case.time(ROUND_PACKETS)).collect(),
+    };
+    nanos.sort_by(f64::total_cmp);
+    println!(
+        "{:<10} {classes:>7}  {:<10} {:>9.2} {:>7.2} {:>7.1}%",
+        kind.name(),
+        traffic.name,
+        nanos[nanos.len() / 2],
+        nanos[0],
+        100.0 * case.dropped as f64 / case.offered as f64
+    );
+}
+
+fn main() -> ExitCode {
+    let words: Vec<_> = (std::env::args().skip(1).filter(|word| word != "--bench")).collect();
+    let options = match options(&words) {
+        Ok(options) => options,
+        Err(usage) => {
+            eprintln!("{usage}");
+            return ExitCode::from(2);
+        }
+    };
+    println!("discipline classes  traffic    median ns best ns  dropped");
+    for &kind in &options.kinds {
+        // `adq` always has two classes.
+        let two = matches!(kind, Kind::Adq(_)).then_some(&[2][..]);
+        for &classes in two.unwrap_or(&options.classes) {
+            for &traffic in &options.traffic {
+                report(kind, classes, traffic, options.packets);
+            }
+        }
+    }
+    ExitCode::SUCCESS
+}
