@@ -12,6 +12,8 @@ pub(crate) struct Context {
     /// How long before a deadline a packet must be chosen, for the time that it may yet spend
     /// between the scheduler and the wire.
     pub margin: Nanos,
+    /// The link's own part of the margin, without what a nested discipline waits for its parent.
+    pub jitter: Nanos,
     /// The most bytes that one scheduling decision may cover (it always covers one packet).
     pub grain: u64,
     /// Set while packets that were admitted before a reload are enqueued: none may be dropped,
@@ -29,6 +31,7 @@ impl Context {
         Self {
             now: 0,
             margin,
+            jitter: margin,
             grain: 1,
             adopting: false,
             store: Store::new(capacity),

@@ -2,6 +2,9 @@
 
 mod harness;
 
+mod fair;
 mod hpd;
 mod jobs;
 mod link;
+mod priority;
+mod xdelay;
