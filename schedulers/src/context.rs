@@ -21,6 +21,8 @@ pub(crate) struct Context {
     pub adopting: bool,
     pub store: Store,
     pub flows: Flows,
+    /// By slot: the order of arrival, for a discipline that must keep it across its queues.
+    pub serials: Box<[u64]>,
     pub sent: Sent,
     /// Has room for every slot, so pushing never allocates.
     pub dropped: Vec<(PacketId, DropReason)>,
@@ -36,6 +38,7 @@ impl Context {
             adopting: false,
             store: Store::new(capacity),
             flows: Flows::new(capacity),
+            serials: vec![0; capacity as usize + 1].into(),
             sent: Sent {
                 ids: [PacketId::SPARE; BURST],
                 len: 0,

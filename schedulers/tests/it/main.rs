@@ -2,6 +2,7 @@
 
 mod harness;
 
+mod adq;
 mod fair;
 mod hpd;
 mod jobs;
