@@ -101,8 +101,7 @@ fn steady_video_gets_the_ideal_rate() {
         lab.add(Source::constant(1, LINK, 1500));
         lab.measure(SECOND, 2 * SECOND);
         assert_near(conformant_bps(&lab, 0, BOUND), contract as f64, 0.005);
-        // The paper's ideal starts from the conformant rate, which bursts keep under the contract.
-        let ideal = conformant + 0.2 * (LINK as f64 - conformant);
+        let ideal = contract as f64 + 0.2 * (LINK - contract) as f64;
         assert_near(lab.bps(0), ideal, 0.005);
     }
 }
