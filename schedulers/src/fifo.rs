@@ -45,9 +45,8 @@ impl Fifo {
 impl Discipline for Fifo {
     #[inline]
     fn enqueue(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
-        for &id in arrivals {
-            self.admit(cx, id);
-        }
+        let batch = Queue::of(&mut cx.store, arrivals);
+        self.queue.append_within(cx, batch, self.limit);
     }
 
     #[inline]

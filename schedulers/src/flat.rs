@@ -1,7 +1,7 @@
 //! What `jobs` and `hpd` share: a few classes side by side, each a plain queue.
 //!
-//! A burst is queued whole, in a loop with no branch that depends on the class. All else that an
-//! arrival causes is done afterwards, once for each class that the burst touched.
+//! A burst is sorted by class in a loop with no branch that depends on the class. All else that an
+//! arrival causes is done once for each class that the burst touched.
 
 mod bracket;
 mod guard;
@@ -12,7 +12,7 @@ pub(crate) use bracket::Bracket;
 pub(crate) use guard::Guard;
 
 use crate::context::Context;
-use crate::queue::{PacketId, Queue};
+use crate::queue::{Batches, PacketId, Queue};
 use crate::site::Site;
 use crate::{Buffer, ClassId, DropReason, Limit, Load, Nanos, NodeRef, Packet, Rate, Spec, Terms};
 
@@ -20,8 +20,6 @@ use crate::{Buffer, ClassId, DropReason, Limit, Load, Nanos, NodeRef, Packet, Ra
 #[derive(Debug)]
 pub(crate) struct Leaf<T> {
     queue: Queue,
-    /// The queue's load, less the arrivals that [`Leaves::admit`] has yet to see.
-    admitted: Load,
     /// Packets that went round the queue, until the discipline takes note of them.
     pub bypassed: u64,
     limit: Limit,
@@ -42,12 +40,6 @@ impl<T> Leaf<T> {
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.queue.is_empty()
-    }
-
-    /// What it held before the burst that is being admitted.
-    #[inline]
-    pub fn admitted(&self) -> Load {
-        self.admitted
     }
 
     #[inline]
@@ -78,7 +70,6 @@ impl<T> Leaves<T> {
     pub fn new(spec: &Spec, site: Site, mut state: impl FnMut(&Terms) -> T) -> Self {
         let leaves = site.children(spec).map(|(child, site)| Leaf {
             queue: Queue::default(),
-            admitted: Load::ZERO,
             bypassed: 0,
             limit: site.leaf_limit(child.service.buffer),
             buffer: child.service.buffer,
@@ -132,48 +123,39 @@ impl<T> Leaves<T> {
     /// The place of the leaf that queues `class`.
     #[inline]
     pub fn place_of(&self, class: ClassId) -> usize {
-        place_in(self.places.as_deref(), self.site.node.first, class)
+        let offset = (class.0 - self.site.node.first.0) as usize;
+        (self.places.as_ref()).map_or(offset, |places| places[offset] as usize)
     }
 
-    /// Queues a burst. [`Self::admit`] must then be called for each class that it touched.
+    /// Sorts a burst into batches for [`Self::append`].
     #[inline]
-    pub fn push(&mut self, cx: &mut Context, arrivals: &[PacketId]) -> Touched {
-        let (places, first) = (self.places.as_deref(), self.site.node.first);
-        let leaves = &mut *self.leaves;
-        let (mut bits, mut bytes) = (0, 0);
-        cx.store.distribute(arrivals, leaves, |leaves, packet| {
-            let place = place_in(places, first, packet.class);
-            bits |= Touched::bit(place);
-            bytes += u64::from(packet.wire_bytes);
-            &mut leaves[place].queue
-        });
-        let packets = arrivals.len() as u32;
-        self.backlog += Load { packets, bytes };
-        Touched::new(bits, self.len())
+    pub fn sort<'a>(&self, cx: &mut Context, arrivals: &'a [PacketId]) -> Batches<'a> {
+        // Batches are of one class id, so those of a queue with several would be out of order.
+        let classes = self.places.as_ref().map_or(self.len(), |_| usize::MAX);
+        Batches::new(&mut cx.store, arrivals, self.site.node.first, classes)
     }
 
-    /// Drops those of a class's new packets that its own buffer cannot hold, and says how many.
+    /// Queues a batch, and says how many packets the class's own buffer had no room for.
     #[inline]
-    pub fn admit(&mut self, cx: &mut Context, place: usize) -> u32 {
+    pub fn append(&mut self, cx: &mut Context, place: usize, batch: Queue) -> u32 {
         let leaf = &mut self.leaves[place];
-        let (before, after) = (leaf.admitted, leaf.load());
-        leaf.admitted = after;
-        if !leaf.limit.is_exceeded_by(after) || cx.adopting {
-            return 0;
-        }
-        let limit = leaf.limit.stretched_to(before);
-        self.drop_while(cx, place, DropReason::Overflow, |own, _, _| {
-            limit.is_exceeded_by(own)
-        })
+        let dropped = leaf.queue.append_within(cx, batch, leaf.limit);
+        self.backlog += batch.load() - dropped;
+        dropped.packets
     }
 
     /// Counts packets that go round the queues in [`Leaf::bypassed`].
     #[inline]
     pub fn count_bypassed(&mut self, packets: &[Packet]) {
-        let (places, first) = (self.places.as_deref(), self.site.node.first);
-        let leaves = &mut *self.leaves;
+        if self.places.is_some() {
+            for packet in packets {
+                self.leaves[self.place_of(packet.class)].bypassed += 1;
+            }
+            return;
+        }
+        let (leaves, first) = (&mut *self.leaves, self.site.node.first);
         for packet in packets {
-            leaves[place_in(places, first, packet.class)].bypassed += 1;
+            leaves[(packet.class.0 - first.0) as usize].bypassed += 1;
         }
     }
 
@@ -187,29 +169,17 @@ impl<T> Leaves<T> {
         reason: DropReason,
         mut too_much: impl FnMut(Load, Load, &Packet) -> bool,
     ) -> u32 {
-        let leaf = &mut self.leaves[place];
-        let mut queue = leaf.queue;
+        let queue = &mut self.leaves[place].queue;
         let others = self.backlog - queue.load();
-        while let Some(id) = queue.back()
-            && too_much(queue.load(), others + queue.load(), &cx.store[id])
-        {
-            queue.pop_back(&cx.store);
-            cx.discard(id, reason);
-        }
-        let dropped = leaf.load().packets - queue.load().packets;
-        leaf.queue = queue;
-        if leaf.admitted.packets > queue.load().packets {
-            leaf.admitted = queue.load();
-        }
-        self.backlog = others + queue.load();
-        dropped
+        let dropped = queue.drop_while(cx, reason, |own, tail| too_much(own, others + own, tail));
+        self.backlog -= dropped;
+        dropped.packets
     }
 
     /// Takes a class's oldest packet out.
     pub fn pop_front(&mut self, cx: &Context, place: usize) -> Option<PacketId> {
         let leaf = &mut self.leaves[place];
         let id = leaf.queue.pop_front(&cx.store)?;
-        leaf.admitted = leaf.load();
         self.backlog -= Load::packet(cx.store[id].wire_bytes);
         Some(id)
     }
@@ -222,7 +192,6 @@ impl<T> Leaves<T> {
         let sent = leaf.queue.serve_with(cx, quota, |packet| {
             arrivals = arrivals.wrapping_add(packet.arrival);
         });
-        leaf.admitted = leaf.load();
         self.backlog -= sent;
         let waited = (cx.now.wrapping_mul(sent.packets.into())).wrapping_sub(arrivals);
         // Another core's clock can put an arrival a little ahead of the present.
@@ -257,12 +226,6 @@ impl<T> Leaves<T> {
     }
 }
 
-#[inline]
-fn place_in(places: Option<&[u32]>, first: ClassId, class: ClassId) -> usize {
-    let offset = (class.0 - first.0) as usize;
-    places.map_or(offset, |places| places[offset] as usize)
-}
-
 impl<T> Index<usize> for Leaves<T> {
     type Output = Leaf<T>;
     #[inline]
@@ -275,49 +238,5 @@ impl<T> IndexMut<usize> for Leaves<T> {
     #[inline]
     fn index_mut(&mut self, place: usize) -> &mut Leaf<T> {
         &mut self.leaves[place]
-    }
-}
-
-/// The places that a burst touched. Places that are 64 apart share a bit, so that the set fits in
-/// a register: with more classes than that it names some that got nothing.
-pub(crate) struct Touched {
-    bits: u64,
-    next_alias: usize,
-    places: usize,
-}
-
-impl Touched {
-    const WIDTH: usize = u64::BITS as usize;
-
-    #[inline]
-    fn bit(place: usize) -> u64 {
-        1 << (place % Self::WIDTH)
-    }
-
-    #[inline]
-    fn new(bits: u64, places: usize) -> Self {
-        Self {
-            bits,
-            next_alias: places,
-            places,
-        }
-    }
-}
-
-impl Iterator for Touched {
-    type Item = usize;
-
-    #[inline]
-    fn next(&mut self) -> Option<usize> {
-        let mut place = self.next_alias;
-        if place >= self.places {
-            if self.bits == 0 {
-                return None;
-            }
-            place = self.bits.trailing_zeros() as usize;
-            self.bits &= self.bits - 1;
-        }
-        self.next_alias = place + Self::WIDTH;
-        Some(place)
     }
 }

@@ -66,13 +66,11 @@ impl Class {
 
 /// A backlogged class's key in the turns: the greater its priority, the less.
 #[inline]
-fn key(cx: &Context, leaf: &Leaf<Class>) -> Option<f64> {
+fn key(cx: &Context, leaf: &Leaf<Class>) -> Option<u64> {
     let class = &leaf.state;
     let waited = cx.now.saturating_sub(leaf.head(cx)?.arrival).cast_signed() as f64;
     let priority = class.per_average * class.average.nanos() + class.per_wait * waited;
-    // The bits of positive floats are in the floats' order, so this turns it round.
-    let reversed = f64::MAX.to_bits().saturating_sub(priority.to_bits());
-    Some(f64::from_bits(reversed))
+    Some(f64::MAX.to_bits().saturating_sub(priority.to_bits()))
 }
 
 impl Hpd {
@@ -130,12 +128,14 @@ impl Hpd {
 impl Discipline for Hpd {
     fn enqueue(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
         let limit = self.leaves.limit().stretched_to(self.leaves.backlog());
-        for place in self.leaves.push(cx, arrivals) {
-            let leaf = &self.leaves[place];
-            if leaf.admitted().is_empty() && !leaf.is_empty() {
+        let mut batches = self.leaves.sort(cx, arrivals);
+        while let Some((class, batch)) = batches.next(&mut cx.store) {
+            let place = self.leaves.place_of(class);
+            let was_empty = self.leaves[place].is_empty();
+            self.leaves.append(cx, place, batch);
+            if was_empty {
                 self.wake(cx, place);
             }
-            self.leaves.admit(cx, place);
         }
         while limit.is_exceeded_by(self.leaves.backlog()) && !cx.adopting {
             self.drop_from_longest(cx, DropReason::Overflow, |all| limit.is_exceeded_by(all));

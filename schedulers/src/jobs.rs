@@ -27,7 +27,7 @@ use class::Class;
 use crate::context::Context;
 use crate::discipline::{ClassState, Dequeued, Discipline};
 use crate::flat::{Bracket, Guard, Leaves};
-use crate::queue::PacketId;
+use crate::queue::{PacketId, Queue};
 use crate::site::Site;
 use crate::{ClassId, DropReason, JobsSettings, Load, LossWindow, Nanos, NodeRef, Packet, Rate};
 use crate::{Relax, Service, Spec};
@@ -42,6 +42,7 @@ pub(crate) fn build(settings: JobsSettings, spec: &Spec, site: Site) -> Box<dyn 
         floor_due: Nanos::MAX,
         any_capped: false,
         any_loss_ratio: false,
+        victims: loss::Victims::new(leaves.len()),
         clock: sample::Clock::new(settings.sample_every, leaves.len()),
         planned: Rate::MAX,
         settings,
@@ -54,7 +55,7 @@ pub(crate) fn build(settings: JobsSettings, spec: &Spec, site: Site) -> Box<dyn 
 #[derive(Debug)]
 struct Jobs {
     leaves: Leaves<Class>,
-    /// The backlogged classes, by when their rates would finish their next runs.
+    /// The backlogged classes, by when their rates would finish their next packets.
     turns: Bracket,
     /// The finish of the last run that went in its turn, in seconds since the last sample.
     virtual_time: f64,
@@ -65,6 +66,7 @@ struct Jobs {
     floor_due: Nanos,
     any_capped: bool,
     any_loss_ratio: bool,
+    victims: loss::Victims,
     clock: sample::Clock,
     /// What a parent says that the node is getting.
     planned: Rate,
@@ -87,79 +89,71 @@ impl Jobs {
             loss.weight = loss.ratio.or(largest).unwrap_or(1.0);
         }
         self.guard.watch(&self.leaves);
+        self.victims.expire();
         self.clock.expire();
     }
 
-    /// Takes note of the packets that a burst has brought to one class.
+    /// Takes the packets that a burst has brought to one class.
     #[inline]
-    fn admit(&mut self, cx: &mut Context, place: usize) {
-        let before = self.leaves[place].admitted();
-        if self.any_capped && !cx.adopting {
-            self.police(cx, place);
-        }
-        let arrived = self.leaves[place].load().packets - before.packets;
-        let dropped = self.leaves.admit(cx, place);
+    fn admit(&mut self, cx: &mut Context, place: usize, mut batch: Queue) {
         let leaf = &mut self.leaves[place];
+        let was_empty = leaf.is_empty();
         if !cx.adopting {
-            leaf.state.loss.arrivals += f64::from(arrived);
+            // What is over the cap is no part of the loss that the bound and ratio speak of.
+            if let Some(cap) = &mut leaf.state.cap {
+                cap.police(cx, &mut batch);
+            }
+            leaf.state.loss.arrivals += f64::from(batch.load().packets);
+        }
+        let dropped = self.leaves.append(cx, place, batch);
+        let leaf = &mut self.leaves[place];
+        if dropped > 0 {
             leaf.state.loss.drops += f64::from(dropped);
         }
         if leaf.load().bytes > leaf.state.room_bytes {
             self.clock.hasten();
         }
-        if before.is_empty() {
+        if was_empty {
             self.wake(cx, place);
         }
     }
 
-    /// Drops those of a class's new packets that are over its `max_rate`. They are no part of the
-    /// loss that its bound and ratio speak of.
-    fn police(&mut self, cx: &mut Context, place: usize) {
-        let leaf = &self.leaves[place];
-        let Some(mut cap) = leaf.state.cap else {
-            return;
-        };
-        let (before, now) = (leaf.admitted(), cx.now);
-        (self.leaves).drop_while(cx, place, DropReason::RateLimit, |own, _, tail| {
-            own.packets > before.packets
-                && !cap.admits_after(now, own.bytes - before.bytes - u64::from(tail.wire_bytes))
-        });
-        let leaf = &mut self.leaves[place];
-        cap.charge(now, leaf.load().bytes - before.bytes);
-        leaf.state.cap = Some(cap);
-    }
-
-    /// Gives a class that was empty its turn, with neither credit nor debt from before.
+    /// Gives a class that was empty its turn. It has no credit from before, and no debt but for
+    /// its last run, if that was longer than a packet.
     #[inline]
     fn wake(&mut self, cx: &Context, place: usize) {
         let leaf = &mut self.leaves[place];
-        let run_bytes = class::next_run(cx, leaf);
-        if run_bytes == 0 {
+        let Some(head_bytes) = leaf.head(cx).map(|head| head.wire_bytes.into()) else {
             return;
-        }
+        };
         self.guard.notice(cx, leaf);
         let class = &mut leaf.state;
-        class.run_bytes = run_bytes;
-        class.finish = self.virtual_time + real(run_bytes) * class.seconds_per_byte;
-        self.turns.set(place, Some(class.finish));
+        class.paid_bytes = head_bytes;
+        class.finish = greater(class.finish, self.virtual_time);
+        class.finish += real(head_bytes) * class.seconds_per_byte;
+        self.turns.set(place, Some(class.finish.to_bits()));
         if let Some(floor) = &mut class.floor {
-            floor.wake(cx.now, run_bytes);
+            floor.wake(cx.now, head_bytes);
             self.floor_due = self.floor_due.min(floor.due());
         }
     }
 
-    /// Takes a class that has just lost packets out of the turns, if it has none left.
+    /// Takes a class that has just lost packets out of the turns, if it has none left, and
+    /// gives back what it had paid for the next.
     #[inline]
     fn rest_if_empty(&mut self, place: usize) {
-        if self.leaves[place].is_empty() {
+        let leaf = &mut self.leaves[place];
+        if leaf.is_empty() {
+            let class = &mut leaf.state;
+            class.finish -= real(std::mem::take(&mut class.paid_bytes)) * class.seconds_per_byte;
             self.turns.set(place, None);
         }
     }
 
     /// Sends a run of one class's packets.
-    #[inline]
+    #[inline(always)]
     fn send(&mut self, cx: &mut Context, place: usize, quota: Load) -> Load {
-        let (sent, waited) = self.leaves.serve(cx, place, quota);
+        let (sent, waited) = self.leaves.serve(cx, place, quota.at_most(cx.grain));
         let class = &mut self.leaves[place].state;
         class.sent += sent;
         class.waited += waited;
@@ -169,19 +163,19 @@ impl Jobs {
         sent
     }
 
-    /// Sends the run that `place` has waited for, and gives it its next turn.
+    /// Sends a run of the class whose turn it is. Its next turn comes when its rate has paid for
+    /// that run and for its next packet.
     #[inline]
     fn send_in_turn(&mut self, cx: &mut Context, place: usize, quota: Load) -> Load {
-        let paid_for = self.leaves[place].state.run_bytes;
-        let sent = self.send(cx, place, quota.at_most(paid_for));
+        let sent = self.send(cx, place, quota);
         let leaf = &mut self.leaves[place];
-        let next = class::next_run(cx, leaf);
+        let next = leaf.head(cx).map(|head| u64::from(head.wire_bytes));
         let class = &mut leaf.state;
-        self.virtual_time = self.virtual_time.max(class.finish);
-        let owed_bytes = (sent.bytes + next).saturating_sub(paid_for);
+        self.virtual_time = greater(self.virtual_time, class.finish);
+        let paid_bytes = std::mem::replace(&mut class.paid_bytes, next.unwrap_or(0));
+        let owed_bytes = (sent.bytes + class.paid_bytes).saturating_sub(paid_bytes);
         class.finish += real(owed_bytes) * class.seconds_per_byte;
-        class.run_bytes = next;
-        self.turns.set(place, (next != 0).then_some(class.finish));
+        self.turns.set(place, next.map(|_| class.finish.to_bits()));
         sent
     }
 
@@ -194,7 +188,7 @@ impl Jobs {
             pressed = self.guard.pick(cx, &self.leaves);
         }
         let place = self.below_floor(cx.now).or(pressed)?;
-        let sent = self.send(cx, place, quota.at_most(cx.grain));
+        let sent = self.send(cx, place, quota);
         self.rest_if_empty(place);
         Some(sent)
     }
@@ -243,9 +237,11 @@ impl Discipline for Jobs {
         if self.settings.loss_window == LossWindow::BusyPeriod && before.is_empty() {
             self.forget_losses();
         }
-        for place in self.leaves.push(cx, arrivals) {
-            self.admit(cx, place);
+        let mut batches = self.leaves.sort(cx, arrivals);
+        while let Some((class, batch)) = batches.next(&mut cx.store) {
+            self.admit(cx, self.leaves.place_of(class), batch);
         }
+        self.victims.age((self.leaves.backlog() - before).bytes);
         if cx.adopting {
             return;
         }
@@ -348,6 +344,12 @@ impl Discipline for Jobs {
 #[inline]
 fn real(count: u64) -> f64 {
     count.cast_signed() as f64
+}
+
+/// `f64::max` without its care for NaN, which makes it one instruction and not six.
+#[inline]
+fn greater(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
 }
 
 /// What is left of the past after `spans` time constants: near enough to `exp(-spans)`.

@@ -1,11 +1,13 @@
 //! A link: the payloads, the root discipline, the control class and the pacer.
 
+use arrayvec::ArrayVec;
+
 use crate::context::Context;
 use crate::discipline::{self, ClassState, Dequeued, Discipline};
 use crate::fifo::Fifo;
 use crate::handover::{ClassMap, Handover, Orphans};
 use crate::pacer::Pacer;
-use crate::queue::PacketId;
+use crate::queue::{PacketId, Slot};
 use crate::site::Site;
 use crate::{BURST, Buffer, Burst, ClassId, DropReason, Load, MICROSECOND, Nanos, NodeRef};
 use crate::{Packet, Rate, Service, Spec, Timing};
@@ -97,42 +99,26 @@ impl<P> Link<P> {
     #[inline]
     pub fn enqueue(&mut self, now: Nanos, burst: &mut Burst<P>) {
         self.cx.now = self.cx.now.max(now);
-        let count = burst.len();
-        let first = self.free.len() - count;
-        let mut ids = [PacketId::SPARE; BURST];
-        let mut highest = ClassId(0);
-        let arrivals = burst.payloads.drain(..).zip(&burst.packets);
-        for ((place, &id), (payload, packet)) in
-            ids.iter_mut().zip(&self.free[first..]).zip(arrivals)
-        {
-            *place = id;
-            highest = highest.max(packet.class);
-            self.cx.store[id] = *packet;
-            // A free slot holds nothing, so there is nothing to drop.
-            std::mem::forget(self.payloads[id.index()].replace(payload));
-        }
-        burst.packets.clear();
-        self.free.truncate(first);
-
+        let first = self.free.len() - burst.len();
+        let ids = &self.free[first..];
+        let highest = load(self.cx.store.slots_mut(), &mut self.payloads, ids, burst);
         if highest < self.schedule.control && self.handover.is_none() {
-            self.schedule.root.enqueue(&mut self.cx, &ids[..count]);
+            self.schedule.root.enqueue(&mut self.cx, ids);
         } else {
-            self.enqueue_mixed(&ids[..count]);
+            self.enqueue_mixed(first);
         }
+        self.free.truncate(first);
         if self.queued() > self.capacity {
             self.make_room();
         }
     }
 
+    /// Enqueues the packets in the free list from `first` on, where some need special care.
     #[cold]
-    fn enqueue_mixed(&mut self, ids: &[PacketId]) {
-        let Self {
-            cx,
-            schedule,
-            orphans,
-            ..
-        } = self;
-        for &id in ids {
+    fn enqueue_mixed(&mut self, first: usize) {
+        let (cx, schedule, orphans) = (&mut self.cx, &mut self.schedule, &mut self.orphans);
+        let mut ordinary = ArrayVec::<PacketId, BURST>::new();
+        for &id in &self.free[first..] {
             let class = cx.store[id].class;
             if class == schedule.control {
                 self.control.admit(cx, id);
@@ -141,8 +127,11 @@ impl<P> Link<P> {
             } else if let Some(handover) = &mut self.handover {
                 handover.enqueue(cx, schedule, orphans, id);
             } else {
-                schedule.root.enqueue(cx, &[id]);
+                ordinary.push(id);
             }
+        }
+        if !ordinary.is_empty() {
+            schedule.root.enqueue(cx, &ordinary);
         }
     }
 
@@ -194,7 +183,7 @@ impl<P> Link<P> {
         clear
     }
 
-    /// Adds to `out`, which must have room, the packets whose turn has come by `now`.
+    /// Puts in `out`, which must be empty, the packets whose turn has come by `now`.
     #[inline]
     pub fn dequeue(&mut self, now: Nanos, out: &mut Burst<P>) -> Poll {
         if self.queued() == 0 {
@@ -213,15 +202,13 @@ impl<P> Link<P> {
         let poll = self.choose(
             start,
             Load {
-                packets: (BURST - out.len()) as u32,
+                packets: BURST as u32,
                 bytes,
             },
         );
 
         let ids = self.cx.sent.take();
-        out.packets.extend(ids.iter().map(|&id| self.cx.store[id]));
-        out.payloads
-            .extend(ids.iter().map(|&id| take(&mut self.payloads, id)));
+        unload(self.cx.store.slots(), &mut self.payloads, ids, out);
         self.free.extend_from_slice(ids);
         poll
     }
@@ -274,10 +261,14 @@ impl<P> Link<P> {
     /// Hands over the packets that were dropped since the last call.
     #[inline]
     pub fn take_dropped(&mut self, mut each: impl FnMut(P, &Packet, DropReason)) {
-        for &(id, reason) in &self.cx.dropped {
-            each(take(&mut self.payloads, id), &self.cx.store[id], reason);
-            self.free.push(id);
+        if self.cx.dropped.is_empty() {
+            return;
         }
+        let (slots, payloads) = (self.cx.store.slots(), &mut *self.payloads);
+        for &(id, reason) in &self.cx.dropped {
+            each(take(payloads, id), &slots[id.index()].packet, reason);
+        }
+        self.free.extend(self.cx.dropped.iter().map(|&(id, _)| id));
         self.cx.dropped.clear();
     }
 
@@ -353,6 +344,50 @@ impl<P> Link<P> {
 
 fn grain(rate: Rate) -> u64 {
     rate.bytes_in(GRAIN).max(1)
+}
+
+/// Moves a burst into the slots `ids`, and returns its highest class.
+///
+/// This and [`unload`] are never inlined: as arguments, the slices are known not to overlap, which
+/// halves the loops.
+#[inline(never)]
+fn load<P>(
+    slots: &mut [Slot],
+    payloads: &mut [Option<P>],
+    ids: &[PacketId],
+    burst: &mut Burst<P>,
+) -> ClassId {
+    let payloads = &mut payloads[..slots.len()];
+    assert!(burst.payloads.len() == ids.len() && burst.packets.len() == ids.len());
+    let mut highest = ClassId(0);
+    // From the back, since taking the last of a vector is the cheapest way to move out of it.
+    while let Some(payload) = burst.payloads.pop() {
+        let at = burst.payloads.len();
+        let (index, packet) = (ids[at].index(), &burst.packets[at]);
+        highest = highest.max(packet.class);
+        slots[index].packet = *packet;
+        // A free slot holds nothing, so there is nothing to drop.
+        std::mem::forget(payloads[index].replace(payload));
+    }
+    burst.packets.clear();
+    highest
+}
+
+/// Moves the packets in the slots `ids` to `out`, which is empty.
+#[inline(never)]
+fn unload<P>(slots: &[Slot], payloads: &mut [Option<P>], ids: &[PacketId], out: &mut Burst<P>) {
+    let payloads = &mut payloads[..slots.len()];
+    assert!(
+        out.payloads.is_empty() && out.packets.is_empty(),
+        "the burst is not empty"
+    );
+    // Filling it first and then writing in place is quicker than pushing.
+    static BLANK: [Packet; BURST] = [Packet::new(0, 0, ClassId(0)); BURST];
+    (out.packets.try_extend_from_slice(&BLANK[..ids.len()])).expect("the burst is empty");
+    for (packet, &id) in out.packets.iter_mut().zip(ids) {
+        *packet = slots[id.index()].packet;
+        out.payloads.push(take(payloads, id));
+    }
 }
 
 #[inline]

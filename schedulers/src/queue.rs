@@ -1,10 +1,15 @@
 //! Queues of descriptors, threaded through one pool of slots.
 
+mod batches;
+
 use std::hint::select_unpredictable;
 use std::ops::{Index, IndexMut};
 
+pub(crate) use batches::Batches;
+use batches::{LANES, Lanes};
+
 use crate::context::Context;
-use crate::{Load, Packet};
+use crate::{DropReason, Limit, Load, Packet};
 
 /// A slot of the [`Store`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -23,9 +28,8 @@ impl PacketId {
 /// Half a cache line.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(align(32))]
-struct Slot {
-    packet: Packet,
-    next: PacketId,
+pub(crate) struct Slot {
+    pub packet: Packet,
     previous: PacketId,
 }
 
@@ -33,34 +37,39 @@ struct Slot {
 #[derive(Debug)]
 pub(crate) struct Store {
     slots: Box<[Slot]>,
+    /// What follows each slot in its queue, and then each lane's first packet. Sending follows
+    /// these one after another, so they lie apart, where far more of them fit in the L1 cache.
+    next: Box<[PacketId]>,
+    lanes: Lanes,
 }
 
 impl Store {
     /// A store with the ids `1..=capacity`.
     pub fn new(capacity: u32) -> Self {
+        let slots = capacity as usize + 1;
         Self {
-            slots: vec![Slot::default(); capacity as usize + 1].into(),
+            slots: vec![Slot::default(); slots].into(),
+            next: vec![PacketId::SPARE; slots + LANES].into(),
+            lanes: Lanes::new(slots),
         }
     }
 
-    /// Puts each packet at the back of the one of `queues` that `choose` gives for it.
+    /// The slots, in a form that a loop can keep in registers.
     #[inline]
-    pub fn distribute<Q: ?Sized>(
-        &mut self,
-        ids: &[PacketId],
-        queues: &mut Q,
-        mut choose: impl for<'q> FnMut(&'q mut Q, &Packet) -> &'q mut Queue,
-    ) {
-        let slots = &mut *self.slots;
-        for &id in ids {
-            choose(queues, &slots[id.index()].packet).link(slots, id);
-        }
+    pub fn slots(&self) -> &[Slot] {
+        &self.slots
+    }
+
+    #[inline]
+    pub fn slots_mut(&mut self) -> &mut [Slot] {
+        &mut self.slots
     }
 
     /// Starts to bring a slot into the cache.
     #[inline]
     pub fn prefetch(&self, id: PacketId) {
         prefetch_index::prefetch_index(&self.slots, id.index());
+        prefetch_index::prefetch_index(&self.next, id.index());
     }
 }
 
@@ -105,35 +114,88 @@ impl Queue {
         (!self.is_empty()).then_some(self.head)
     }
 
-    /// The newest packet.
+    /// A queue of `ids`, in order.
     #[inline]
-    pub fn back(&self) -> Option<PacketId> {
-        (!self.is_empty()).then_some(self.tail)
+    pub fn of(store: &mut Store, ids: &[PacketId]) -> Self {
+        let (slots, next) = (&mut *store.slots, &mut *store.next);
+        let (mut tail, mut bytes) = (PacketId::SPARE, 0);
+        for &id in ids {
+            let slot = &mut slots[id.index()];
+            slot.previous = tail;
+            bytes += u64::from(slot.packet.wire_bytes);
+            next[tail.index()] = id;
+            tail = id;
+        }
+        let packets = ids.len() as u32;
+        Self {
+            head: ids.first().copied().unwrap_or(tail),
+            tail,
+            load: Load { packets, bytes },
+        }
     }
 
     #[inline]
     pub fn push_back(&mut self, store: &mut Store, id: PacketId) {
-        self.link(&mut store.slots, id);
+        let load = Load::packet(store[id].wire_bytes);
+        self.link(store, id, id, load);
+    }
+
+    /// Puts all of `batch` at the back.
+    #[inline]
+    pub fn append(&mut self, store: &mut Store, batch: Self) {
+        if !batch.is_empty() {
+            self.link(store, batch.head, batch.tail, batch.load);
+        }
     }
 
     #[inline]
-    fn link(&mut self, slots: &mut [Slot], id: PacketId) {
+    fn link(&mut self, store: &mut Store, first: PacketId, last: PacketId, load: Load) {
         let empty = self.is_empty();
         let tail = select_unpredictable(empty, PacketId::SPARE, self.tail);
-        self.head = select_unpredictable(empty, id, self.head);
-        self.tail = id;
-        let slot = &mut slots[id.index()];
-        slot.previous = tail;
-        self.load += Load::packet(slot.packet.wire_bytes);
-        slots[tail.index()].next = id;
+        self.head = select_unpredictable(empty, first, self.head);
+        self.tail = last;
+        self.load += load;
+        store.slots[first.index()].previous = tail;
+        store.next[tail.index()] = first;
+    }
+
+    /// Drops from the back while `too_much` says so, given the queue's load and the packet at its
+    /// back. Returns what was dropped.
+    #[inline]
+    pub fn drop_while(
+        &mut self,
+        cx: &mut Context,
+        reason: DropReason,
+        mut too_much: impl FnMut(Load, &Packet) -> bool,
+    ) -> Load {
+        let mut queue = *self;
+        while !queue.is_empty() && too_much(queue.load, &cx.store[queue.tail]) {
+            let id = queue.tail;
+            queue.pop_back(&cx.store);
+            cx.discard(id, reason);
+        }
+        std::mem::replace(self, queue).load - queue.load
+    }
+
+    /// Appends `batch`, but for the packets at its back that `limit` has no room for. Returns
+    /// what was dropped.
+    #[inline]
+    pub fn append_within(&mut self, cx: &mut Context, mut batch: Self, limit: Limit) -> Load {
+        let mut dropped = Load::ZERO;
+        if limit.is_exceeded_by(self.load + batch.load) && !cx.adopting {
+            dropped = batch.drop_while(cx, DropReason::Overflow, |batch, _| {
+                limit.is_exceeded_by(self.load + batch)
+            });
+        }
+        self.append(&mut cx.store, batch);
+        dropped
     }
 
     #[inline]
     pub fn pop_front(&mut self, store: &Store) -> Option<PacketId> {
         let id = self.front()?;
-        let slot = &store.slots[id.index()];
-        self.head = slot.next;
-        self.load -= Load::packet(slot.packet.wire_bytes);
+        self.head = store.next[id.index()];
+        self.load -= Load::packet(store[id].wire_bytes);
         Some(id)
     }
 
@@ -165,18 +227,19 @@ impl Queue {
     ) -> Load {
         let room = cx.sent.room(quota.packets.min(self.load.packets));
         let slots = &*cx.store.slots;
+        let next = &cx.store.next[..slots.len()];
         let mut head = self.head;
-        let mut sent = Load::ZERO;
-        for place in room {
-            if sent.bytes >= quota.bytes {
-                break;
-            }
-            let slot = &slots[head.index()];
-            each(&slot.packet);
-            *place = head;
-            head = slot.next;
-            sent += Load::packet(slot.packet.wire_bytes);
+        let (mut packets, mut bytes) = (0, 0);
+        while packets < room.len() && bytes < quota.bytes {
+            let packet = &slots[head.index()].packet;
+            each(packet);
+            room[packets] = head;
+            head = next[head.index()];
+            packets += 1;
+            bytes += u64::from(packet.wire_bytes);
         }
+        let packets = packets as u32;
+        let sent = Load { packets, bytes };
         cx.sent.advance(sent.packets);
         self.head = head;
         self.load -= sent;

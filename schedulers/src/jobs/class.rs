@@ -4,17 +4,15 @@ use super::loss::Loss;
 use super::meters::{Cap, Floor};
 use super::rates::Claim;
 use super::ratios::Delay;
-use crate::context::Context;
-use crate::flat::Leaf;
 use crate::site::Site;
 use crate::{Load, Nanos, Terms};
 
 #[derive(Debug)]
 pub(super) struct Class {
-    /// The virtual time at which its rate will have paid for `run_bytes`.
+    /// The virtual time at which its rate will have paid for `paid_bytes`.
     pub finish: f64,
-    /// The run that it is waiting to send.
-    pub run_bytes: u64,
+    /// The size of the packet that it is waiting to send.
+    pub paid_bytes: u64,
     /// One over its allocated rate.
     pub seconds_per_byte: f64,
     /// With more backlog than this, its last packet may be late: a sample must look into it.
@@ -34,7 +32,7 @@ impl Class {
     pub fn new(terms: &Terms, site: Site) -> Self {
         let mut class = Self {
             finish: 0.0,
-            run_bytes: 0,
+            paid_bytes: 0,
             seconds_per_byte: 1.0 / site.ceiling.bytes_per_second(),
             room_bytes: u64::MAX,
             sent: Load::ZERO,
@@ -63,13 +61,4 @@ impl Class {
         let old = self.cap;
         self.cap = (terms.max_rate).map(|rate| Cap::new(rate, site.frame_bytes).after(old, now));
     }
-}
-
-/// The bytes that one decision would send from `leaf`: none if it is empty.
-#[inline]
-pub(super) fn next_run(cx: &Context, leaf: &Leaf<Class>) -> u64 {
-    leaf.head(cx).map_or(0, |head| {
-        let run = leaf.load().bytes.min(cx.grain);
-        run.max(head.wire_bytes.into()).max(1)
-    })
 }

@@ -2,8 +2,8 @@
 
 use super::{Class, Jobs, TRACE, real};
 use crate::context::Context;
-use crate::flat::Leaf;
-use crate::{DropReason, Load, Nanos, Terms};
+use crate::flat::{Bracket, Leaf};
+use crate::{DropReason, Limit, Load, Nanos, Terms};
 
 /// A class's loss objectives, and its loss over the window, in packets.
 #[derive(Debug, Default)]
@@ -58,7 +58,7 @@ impl Loss {
 }
 
 /// The order in which classes pay.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd)]
 enum Rank {
     /// A sheltered class that holds more than its share.
     Overstaying,
@@ -67,6 +67,79 @@ enum Rank {
     Spared,
     /// Its loss bound allows no drop.
     Barred,
+}
+
+/// The classes in the order in which they pay.
+#[derive(Debug)]
+pub(super) struct Victims {
+    order: Bracket,
+    /// What has arrived since all classes were ranked.
+    age_bytes: u64,
+}
+
+impl Victims {
+    /// A ranking stands until this many runs for each class have arrived: on a slow link, not even
+    /// for a packet. More lets a class go unnoticed for longer; fewer costs a scan more often.
+    const LIFE_RUNS: u64 = 2;
+    const RANK_SHIFT: u32 = 61;
+
+    pub fn new(classes: usize) -> Self {
+        Self {
+            order: Bracket::new(classes),
+            age_bytes: u64::MAX,
+        }
+    }
+
+    #[inline]
+    pub fn age(&mut self, bytes: u64) {
+        self.age_bytes = self.age_bytes.saturating_add(bytes);
+    }
+
+    pub fn expire(&mut self) {
+        self.age_bytes = u64::MAX;
+    }
+}
+
+/// What a class is judged against.
+#[derive(Clone, Copy)]
+struct Judge {
+    now: Nanos,
+    limit: Limit,
+    /// The node's backlog, in the limit's unit.
+    all_held: u64,
+    classes: u64,
+    by_ratio: bool,
+}
+
+impl Judge {
+    /// A backlogged class's place in the order: its rank, then its score.
+    #[inline]
+    fn key(self, leaf: &Leaf<Class>) -> Option<u64> {
+        let (rank, score) = (!leaf.is_empty()).then(|| self.standing(leaf))?;
+        Some((rank as u64) << Victims::RANK_SHIFT | score.to_bits() >> 2)
+    }
+
+    /// A class's rank, and a positive score: within a rank, the lowest pays.
+    #[inline]
+    fn standing(self, leaf: &Leaf<Class>) -> (Rank, f64) {
+        let Class { loss, floor, .. } = &leaf.state;
+        if let Some(breach) = loss.breach() {
+            return (Rank::Barred, breach);
+        }
+        let held = self.limit.usage(leaf.load());
+        let within_share = held * self.classes <= self.all_held;
+        let at_floor = || floor.as_ref().is_some_and(|f| f.is_binding(self.now));
+        let rank = match loss.sheltered {
+            true if within_share => Rank::Spared,
+            true => Rank::Overstaying,
+            false if at_floor() && within_share => Rank::Spared,
+            false => Rank::Ordinary,
+        };
+        match rank == Rank::Ordinary && self.by_ratio {
+            true => (rank, loss.against_ratio()),
+            false => (rank, 1.0 / real(held)),
+        }
+    }
 }
 
 impl Jobs {
@@ -90,7 +163,7 @@ impl Jobs {
         reason: DropReason,
         too_much: impl Fn(Load) -> bool,
     ) {
-        let Some(place) = self.victim(cx.now) else {
+        let Some(place) = self.victim(cx) else {
             return;
         };
         let leaf = &self.leaves[place];
@@ -100,6 +173,8 @@ impl Jobs {
             (own.packets > kept) & too_much(all)
         });
         self.count_drops(place, dropped);
+        let key = self.judge(cx.now).key(&self.leaves[place]);
+        self.victims.order.set(place, key);
     }
 
     #[inline]
@@ -115,40 +190,35 @@ impl Jobs {
         }
     }
 
-    fn victim(&self, now: Nanos) -> Option<usize> {
-        let mut best = (u64::MAX, None);
-        for (place, leaf) in self.leaves.iter().enumerate() {
-            if leaf.is_empty() {
-                continue;
-            }
-            let (rank, score) = self.standing(leaf, now);
-            // The bits of positive floats are in the floats' order.
-            let key = (rank as u64) << 62 | score.to_bits() >> 2;
-            best = std::hint::select_unpredictable(key < best.0, (key, Some(place)), best);
+    #[inline]
+    fn judge(&self, now: Nanos) -> Judge {
+        let limit = self.leaves.limit();
+        Judge {
+            now,
+            limit,
+            all_held: limit.usage(self.leaves.backlog()),
+            classes: self.leaves.len() as u64,
+            by_ratio: self.any_loss_ratio,
         }
-        best.1
     }
 
-    /// A class's rank, and a positive score: the lowest within the first rank pays.
+    /// The class that pays next. An old ranking is trusted only for a class that may still lose a
+    /// packet without harm to a bound or a floor.
     #[inline]
-    fn standing(&self, leaf: &Leaf<Class>, now: Nanos) -> (Rank, f64) {
-        let Class { loss, floor, .. } = &leaf.state;
-        if let Some(breach) = loss.breach() {
-            return (Rank::Barred, breach);
+    fn victim(&mut self, cx: &Context) -> Option<usize> {
+        let judge = self.judge(cx.now);
+        let victims = &mut self.victims;
+        if victims.age_bytes < Victims::LIFE_RUNS * judge.classes * cx.grain {
+            while let Some(place) = victims.order.winner() {
+                let leaf = &self.leaves[place];
+                if !leaf.is_empty() && judge.standing(leaf).0 <= Rank::Ordinary {
+                    return Some(place);
+                }
+                victims.order.set(place, None);
+            }
         }
-        let limit = self.leaves.limit();
-        let held = limit.usage(leaf.load());
-        let within_share = held * self.leaves.len() as u64 <= limit.usage(self.leaves.backlog());
-        let at_floor = || floor.as_ref().is_some_and(|floor| floor.is_binding(now));
-        let rank = match loss.sheltered {
-            true if within_share => Rank::Spared,
-            true => Rank::Overstaying,
-            false if at_floor() && within_share => Rank::Spared,
-            false => Rank::Ordinary,
-        };
-        match rank == Rank::Ordinary && self.any_loss_ratio {
-            true => (rank, loss.against_ratio()),
-            false => (rank, 1.0 / real(held)),
-        }
+        (victims.order).set_all(self.leaves.iter().map(|leaf| judge.key(leaf)));
+        victims.age_bytes = 0;
+        victims.order.winner()
     }
 }

@@ -1,13 +1,15 @@
 //! The clocks that hold a class above its `min_rate` and below its `max_rate`. Their times are
 //! fine ones, which keep their remainders.
 
+use crate::context::Context;
+use crate::queue::Queue;
 use crate::rate::{coarse, fine};
-use crate::{MILLISECOND, Nanos, Pace, Rate};
+use crate::{DropReason, MILLISECOND, Nanos, Pace, Rate};
 
 /// Says when a class is behind its floor.
 #[derive(Debug)]
 pub(super) struct Floor {
-    /// When a link of just this rate would have finished the class's next run.
+    /// When a link of just this rate would have finished the class's next packet.
     due: u128,
     /// The same with a longer memory, and without forgiving the time that the class was empty.
     par: u128,
@@ -53,10 +55,12 @@ impl Floor {
         coarse(self.par) <= now
     }
 
-    /// The class has woken with `run_bytes` to send, and is owed nothing for the time before.
+    /// The class has woken with `head_bytes` to send, and is owed nothing for the time before.
     #[inline]
-    pub fn wake(&mut self, now: Nanos, run_bytes: u64) {
-        self.due = self.due.max(fine(now) + self.pace.fine_time_for(run_bytes));
+    pub fn wake(&mut self, now: Nanos, head_bytes: u64) {
+        self.due = self
+            .due
+            .max(fine(now) + self.pace.fine_time_for(head_bytes));
     }
 
     #[inline]
@@ -109,16 +113,15 @@ impl Cap {
         Self { full_at, ..self }
     }
 
-    /// Whether a packet may follow `bytes` that have not been charged yet. One token is enough
-    /// for a packet of any size, so that none is too large ever to pass.
-    #[inline]
-    pub fn admits_after(&self, now: Nanos, bytes: u64) -> bool {
-        self.full_after(now, bytes) <= fine(now + self.depth)
-    }
-
-    #[inline]
-    pub fn charge(&mut self, now: Nanos, bytes: u64) {
-        self.full_at = self.full_after(now, bytes);
+    /// Drops the packets at the back of `batch` that find no token. One token is enough for a
+    /// packet of any size, so that none is too large ever to pass.
+    pub fn police(&mut self, cx: &mut Context, batch: &mut Queue) {
+        let now = cx.now;
+        batch.drop_while(cx, DropReason::RateLimit, |load, last| {
+            let before_last = load.bytes - u64::from(last.wire_bytes);
+            self.full_after(now, before_last) > fine(now + self.depth)
+        });
+        self.full_at = self.full_after(now, batch.load().bytes);
     }
 
     #[inline]

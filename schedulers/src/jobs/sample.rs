@@ -130,7 +130,7 @@ impl Jobs {
     }
 
     /// Gives each class its rate; an empty one gets what it would have, for when it wakes. What a
-    /// class has yet to wait for its run stays the same in bytes.
+    /// class has yet to wait for its turn stays the same in bytes.
     fn set_rates(&mut self, capacity: f64) {
         let unit = rates::rate_per_share(&self.leaves, capacity);
         let virtual_time = std::mem::take(&mut self.virtual_time);
@@ -141,8 +141,8 @@ impl Jobs {
             let class = &mut leaf.state;
             class.seconds_per_byte = 1.0 / class.claim.rate;
             let owed_bytes = (class.finish - virtual_time).max(0.0) * old_rate;
-            class.finish = owed_bytes.min(real(class.run_bytes)) * class.seconds_per_byte;
-            class.claim.backlogged.then_some(class.finish)
+            class.finish = owed_bytes * class.seconds_per_byte;
+            class.claim.backlogged.then_some(class.finish.to_bits())
         }));
     }
 
