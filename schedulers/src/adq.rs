@@ -15,14 +15,14 @@ mod shares;
 use std::hint::select_unpredictable;
 
 use self::meter::Meter;
-use self::queues::{BEST_EFFORT, CONFORMANT, EXCESS, Queues};
+use self::queues::{BEST_EFFORT, CONFORMANT, EXCESS, Queues, Split};
 use self::shares::Shares;
 use crate::context::Context;
 use crate::discipline::{Dequeued, Discipline};
 use crate::queue::PacketId;
 use crate::site::Site;
 use crate::{AdqSettings, AdqVariant, Buffer, ClassId, Contract, DropReason, Flags, Limit, Load};
-use crate::{Nanos, NodeRef, Packet, Rate, SECOND, Service, Spec, Terms};
+use crate::{BURST, Nanos, NodeRef, Packet, Rate, SECOND, Service, Spec, Terms};
 
 /// What a class gets whose terms lack a contract: all its packets are excess.
 const NO_CONTRACT: Contract = Contract {
@@ -152,36 +152,37 @@ impl Adq {
         self.shares.set(conformant, self.settings.excess_share);
     }
 
-    /// Sorts arrivals into the three queues, with no branch on what they are.
+    /// Sorts up to a burst of arrivals into the three queues, with no branch on what they are.
     #[inline]
     fn sort(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
+        let mut split = Split::new();
+        let (real_time, others) = split.by(arrivals, |id| cx.store[id].class == self.real_time);
+        (self.queues).push_best_effort(cx, others, self.limits.best_effort);
+
         // The conformant queue fills only if the node gets less than the contract. What does not
         // fit then is excess.
         let held = self.queues.load(CONFORMANT).bytes;
         let mut room = self.limits.conformant_bytes.saturating_sub(held);
         let mut meter = self.meter;
-        for &id in arrivals {
-            let packet = &mut cx.store[id];
+        self.queues.push_real_time(cx, real_time, |packet| {
             let bytes = u64::from(packet.wire_bytes);
-            let real_time = packet.class == self.real_time;
-            let unmarked = real_time & !packet.flags.any(Flags::EXCESS);
             meter.advance(packet.arrival);
-            let conforms = unmarked & meter.has(bytes) & (bytes <= room);
-            let taken = bytes * u64::from(conforms);
+            let conforms = !packet.flags.any(Flags::EXCESS) & meter.has(bytes) & (bytes <= room);
+            let taken = select_unpredictable(conforms, bytes, 0);
             meter.take(taken);
             room -= taken;
-            packet.flags |= select_unpredictable(real_time & !conforms, Flags::EXCESS, Flags::NONE);
-            self.queues.push(cx, queues::index(real_time, conforms), id);
-        }
+            packet.flags |= select_unpredictable(conforms, Flags::NONE, Flags::EXCESS);
+        });
         self.meter = meter;
     }
 
     /// Queues packets that an earlier schedule has admitted as what they were there.
     fn adopt(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
         for &id in arrivals {
-            let real_time = cx.store[id].class == self.real_time;
-            let conforms = real_time && !cx.store[id].flags.any(Flags::EXCESS);
-            self.queues.push(cx, queues::index(real_time, conforms), id);
+            match cx.store[id].class == self.real_time {
+                true => self.queues.push_real_time(cx, &[id], |_| ()),
+                false => self.queues.push_best_effort(cx, &[id], Limit::NONE),
+            }
         }
     }
 
@@ -232,13 +233,12 @@ impl Discipline for Adq {
         }
         let (limits, queues) = (&self.limits, &self.queues);
         let excess = limits.excess.stretched_to(queues.load(EXCESS));
-        let best_effort = limits.best_effort.stretched_to(queues.load(BEST_EFFORT));
         let shared = limits.shared.stretched_to(queues.total());
-        self.sort(cx, arrivals);
-        for (queue, limit) in [(EXCESS, excess), (BEST_EFFORT, best_effort)] {
-            while limit.is_exceeded_by(self.queues.load(queue)) {
-                self.queues.shed(cx, queue, DropReason::Overflow);
-            }
+        for burst in arrivals.chunks(BURST) {
+            self.sort(cx, burst);
+        }
+        while excess.is_exceeded_by(self.queues.load(EXCESS)) {
+            self.queues.shed(cx, EXCESS, DropReason::Overflow);
         }
         while shared.is_exceeded_by(self.queues.total()) {
             self.shed(cx, DropReason::Overflow);

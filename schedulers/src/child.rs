@@ -8,19 +8,17 @@ mod longest;
 mod nested;
 mod parent;
 mod policy;
-mod tournament;
 
 pub(crate) use nested::Nested;
 pub(crate) use parent::Parent;
 pub(crate) use policy::{Policy, Turn, least_weight, weight};
-pub(crate) use tournament::Tournament;
 
 use crate::context::Context;
 use crate::discipline::{ClassState, Dequeued, Discipline};
 use crate::fifo::Fifo;
 use crate::queue::PacketId;
 use crate::site::Site;
-use crate::{BURST, ClassId, DropReason, Kind, Load, Rate, Spec};
+use crate::{BURST, ClassId, DropReason, Kind, Load, Nanos, Rate, Spec};
 
 /// A plain queue, which is served without an indirect call, or a nested discipline.
 #[derive(Debug)]
@@ -32,6 +30,8 @@ pub(crate) struct Child {
     staged: u32,
     /// Whether the policy counts it among those that take turns.
     in_line: bool,
+    /// The time that it last said it must wait for.
+    until: Nanos,
 }
 
 impl Child {
@@ -46,6 +46,7 @@ impl Child {
             nested: (!plain).then(|| Box::new(Nested::new(spec, site))),
             staged: 0,
             in_line: false,
+            until: 0,
         }
     }
 
@@ -76,22 +77,19 @@ impl Child {
     /// Keeps those of the staged packets that fit, and takes the rest off `total`.
     #[inline]
     fn admit(&mut self, cx: &mut Context, total: &mut Load) {
-        let mut staged = std::mem::take(&mut self.staged);
-        let queue = &mut self.fifo.queue;
-        let offered = queue.load();
+        let staged = std::mem::take(&mut self.staged);
+        let Fifo { queue, limit, .. } = &mut self.fifo;
         let Some(nested) = &mut self.nested else {
-            while self.fifo.limit.is_exceeded_by(self.fifo.backlog()) && staged > 0 && !cx.adopting
-            {
-                self.fifo.shed(cx, DropReason::Overflow);
-                staged -= 1;
-            }
-            *total -= offered - self.fifo.backlog();
+            let admitted = queue.load().packets - if cx.adopting { 0 } else { staged };
+            *total -= queue.drop_while(cx, DropReason::Overflow, |load, _| {
+                limit.is_exceeded_by(load) & (load.packets > admitted)
+            });
             return;
         };
+        *total -= queue.load() + nested.backlog();
         let mut ids = [PacketId::SPARE; BURST];
         let ids = &mut ids[..staged as usize];
         ids.fill_with(|| queue.pop_front(&cx.store).unwrap_or_default());
-        *total -= offered + nested.backlog();
         nested.enqueue(cx, ids);
         *total += nested.backlog();
     }
@@ -101,6 +99,18 @@ impl Child {
         match &mut self.nested {
             None => self.fifo.dequeue(cx, quota),
             Some(nested) => nested.dequeue(cx, quota),
+        }
+    }
+
+    /// Drops packets for overflow while `too_much` says so of what is left.
+    #[inline]
+    fn shed_while(&mut self, cx: &mut Context, too_much: impl Fn(Load) -> bool) {
+        let Some(nested) = &mut self.nested else {
+            (self.fifo.queue).drop_while(cx, DropReason::Overflow, |left, _| too_much(left));
+            return;
+        };
+        while too_much(nested.backlog()) {
+            nested.shed(cx, DropReason::Overflow);
         }
     }
 

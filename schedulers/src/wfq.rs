@@ -7,22 +7,23 @@
 //! A nested discipline cannot say what it will send next, so it is tagged as if that had no size,
 //! and pays once it has sent it.
 
-use crate::child::{Child, Parent, Policy, Tournament, Turn, least_weight, weight};
+use crate::child::{Child, Parent, Policy, Turn, least_weight, weight};
 use crate::context::Context;
 use crate::discipline::Discipline;
+use crate::flat::Bracket;
 use crate::site::Site;
 use crate::{Load, Nanos, Spec, Terms};
 
-/// The virtual time that a byte of the lightest class takes. With this, tags of 96 bits last 180
-/// years at 400 Gbit/s, and a class a million times as heavy has its weight within 0.2%.
-const GREATEST_COST: f64 = (1 << 28) as f64;
+/// Virtual time, which counts bytes of the lightest class, starts again from zero when it gets
+/// here. Later, tags lose precision; sooner, the pass over all the classes begins to cost.
+const LATEST: f64 = (1 << 24) as f64;
 
 pub(crate) fn build(spec: &Spec, site: Site) -> Box<dyn Discipline> {
     let classes = spec.children.len();
     let policy = Wfq {
         classes: vec![Class::default(); classes].into(),
-        line: Tournament::new(classes),
-        virtual_time: 0,
+        line: Bracket::new(classes),
+        virtual_time: 0.0,
     };
     Parent::build(policy, spec, site)
 }
@@ -31,26 +32,50 @@ pub(crate) fn build(spec: &Spec, site: Site) -> Box<dyn Discipline> {
 struct Wfq {
     classes: Box<[Class]>,
     /// By the tag of each class's head.
-    line: Tournament,
-    virtual_time: u128,
+    line: Bracket,
+    virtual_time: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Class {
     /// The tag of the last packet that it sent.
-    served: u128,
-    cost_per_byte: u64,
+    served: f64,
+    /// The tag of its head, while it is in line.
+    head: Option<f64>,
+    cost_per_byte: f64,
 }
 
 impl Class {
     #[inline]
-    fn tag_after(&self, bytes: u64) -> u128 {
-        self.served + u128::from(bytes) * u128::from(self.cost_per_byte)
+    fn key(&self) -> Option<u64> {
+        self.head.map(f64::to_bits)
     }
 
     #[inline]
-    fn head_tag(&self, cx: &Context, child: &Child) -> u128 {
-        self.tag_after(child.next_bytes(cx).unwrap_or(0).into())
+    fn tag_after(&self, bytes: u64) -> f64 {
+        self.served + bytes.cast_signed() as f64 * self.cost_per_byte
+    }
+}
+
+impl Wfq {
+    /// Puts a class in line under the tag of its head, or takes it out if it is empty.
+    #[inline]
+    fn tag_head(&mut self, cx: &Context, index: usize, child: &Child) {
+        let class = &mut self.classes[index];
+        let tag = class.tag_after(child.next_bytes(cx).unwrap_or(0).into());
+        // Just after a rewind, a tag can lie before the start of virtual time.
+        class.head = (!child.backlog().is_empty()).then_some(tag.max(0.0));
+        self.line.set(index, class.key());
+    }
+
+    #[cold]
+    fn rewind(&mut self) {
+        let by = std::mem::take(&mut self.virtual_time);
+        for class in &mut self.classes {
+            class.served -= by;
+            class.head = class.head.map(|tag| (tag - by).max(0.0));
+        }
+        self.line.set_all(self.classes.iter().map(Class::key));
     }
 }
 
@@ -58,11 +83,8 @@ impl Policy for Wfq {
     fn set_terms(&mut self, terms: &[Terms]) {
         let least = least_weight(terms);
         for (class, terms) in self.classes.iter_mut().zip(terms) {
-            let cost = (GREATEST_COST * (least / weight(terms))).round();
-            *class = Class {
-                served: self.virtual_time,
-                cost_per_byte: (cost as u64).max(1),
-            };
+            class.served = self.virtual_time;
+            class.cost_per_byte = least / weight(terms);
         }
     }
 
@@ -70,31 +92,32 @@ impl Policy for Wfq {
     fn join(&mut self, cx: &Context, index: usize, child: &Child) {
         let class = &mut self.classes[index];
         class.served = class.served.max(self.virtual_time);
-        self.line.enter(index, class.head_tag(cx, child));
+        self.tag_head(cx, index, child);
     }
 
     #[inline]
     fn pick(&mut self, cx: &Context) -> Result<Turn, Nanos> {
-        let (index, _) = self.line.winner().ok_or(Nanos::MAX)?;
+        let index = self.line.winner().ok_or(Nanos::MAX)?;
         Ok(Turn::of_bytes(index, cx.grain))
     }
 
     #[inline]
     fn charge(&mut self, cx: &Context, index: usize, child: &Child, sent: Load) {
-        if let Some((_, tag)) = self.line.winner() {
-            self.virtual_time = self.virtual_time.max(tag);
-        }
         let class = &mut self.classes[index];
+        self.virtual_time = self.virtual_time.max(class.head.unwrap_or(0.0));
         class.served = class.tag_after(sent.bytes);
-        let stays = !child.backlog().is_empty();
-        self.line.update(index, class.head_tag(cx, child), stays);
+        self.tag_head(cx, index, child);
+        if self.virtual_time > LATEST {
+            self.rewind();
+        }
     }
 
     fn leave(&mut self, index: usize) {
-        self.line.withdraw(index);
+        self.classes[index].head = None;
+        self.line.set(index, None);
     }
 
     fn clear(&mut self) {
-        self.line.clear();
+        (0..self.classes.len()).for_each(|index| self.leave(index));
     }
 }

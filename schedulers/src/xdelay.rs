@@ -8,6 +8,8 @@
 //! A real loop comes back late, and each gap would grow by that. So a backlogged class keeps the
 //! time that it has lost, up to the link's jitter, and may then send several packets in a visit.
 
+use std::hint::select_unpredictable;
+
 use crate::child::{Child, Parent, Policy, Turn};
 use crate::context::Context;
 use crate::discipline::Discipline;
@@ -136,7 +138,15 @@ impl Policy for Xdelay {
         self.classes.iter_mut().for_each(|c| c.in_line = false);
     }
 
-    fn allows_bypass(&self) -> bool {
-        !self.any_gap
+    /// Without `reserve` a burst on an idle link goes at once, and counts as a round of visits.
+    fn bypass(&mut self, cx: &Context) -> bool {
+        if self.reserve {
+            return !self.any_gap;
+        }
+        for class in &mut self.classes {
+            let due_again = cx.now.saturating_add(class.gap);
+            class.due = select_unpredictable(class.due <= cx.now, due_again, class.due);
+        }
+        true
     }
 }

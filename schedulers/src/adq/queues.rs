@@ -9,7 +9,7 @@
 
 use crate::context::Context;
 use crate::queue::{PacketId, Queue};
-use crate::{BURST, DropReason, Load, Nanos, Packet};
+use crate::{BURST, DropReason, Flags, Limit, Load, Nanos, Packet};
 
 pub(super) const CONFORMANT: usize = 0;
 pub(super) const EXCESS: usize = 1;
@@ -19,16 +19,38 @@ pub(super) const BEST_EFFORT: usize = 2;
 /// faster than they go; with more, one step holds up the link for longer.
 const REAP: usize = 4 * BURST;
 
-/// The queue for a packet. Only one that is `real_time` `conforms`.
-#[inline]
-pub(super) fn index(real_time: bool, conforms: bool) -> usize {
-    BEST_EFFORT - usize::from(real_time) - usize::from(conforms)
+/// Room to split a burst in two.
+pub(super) struct Split([[PacketId; BURST]; 2]);
+
+impl Split {
+    #[inline]
+    pub fn new() -> Self {
+        Self([[PacketId::SPARE; BURST]; 2])
+    }
+
+    /// Those of `ids` that pass `test`, and the others. Each is written to both lists and kept in
+    /// one, so there is no branch to mispredict.
+    #[inline]
+    pub fn by(
+        &mut self,
+        ids: &[PacketId],
+        mut test: impl FnMut(PacketId) -> bool,
+    ) -> (&[PacketId], &[PacketId]) {
+        let [passed, failed] = &mut self.0;
+        let mut count = 0;
+        for (seen, &id) in ids.iter().enumerate() {
+            passed[count % BURST] = id;
+            failed[(seen - count) % BURST] = id;
+            count += usize::from(test(id));
+        }
+        (&passed[..count], &failed[..ids.len() - count])
+    }
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Queues {
     queues: [Queue; 3],
-    /// Numbers the arrivals, as those of a burst have the same time.
+    /// Numbers the real-time arrivals, as those of a burst have the same time.
     next_serial: u64,
     /// Excess packets with a serial under this are removed.
     superseded_before: u64,
@@ -58,11 +80,37 @@ impl Queues {
         head.map_or(u64::MAX, |id| cx.serials[id.index()])
     }
 
+    /// Queues those of `ids` that `limit` has room for.
     #[inline]
-    pub fn push(&mut self, cx: &mut Context, queue: usize, id: PacketId) {
-        cx.serials[id.index()] = self.next_serial;
-        self.next_serial += 1;
-        self.queues[queue].push_back(&mut cx.store, id);
+    pub fn push_best_effort(&mut self, cx: &mut Context, ids: &[PacketId], limit: Limit) {
+        let batch = Queue::of(&mut cx.store, ids);
+        self.queues[BEST_EFFORT].append_within(cx, batch, limit);
+    }
+
+    /// Queues up to a burst of packets, each by its flag once `meter` has seen it.
+    #[inline]
+    pub fn push_real_time(
+        &mut self,
+        cx: &mut Context,
+        ids: &[PacketId],
+        mut meter: impl FnMut(&mut Packet),
+    ) {
+        let slots = cx.store.slots_mut();
+        let serials = &mut cx.serials[..slots.len()];
+        let mut serial = self.next_serial;
+        let mut split = Split::new();
+        let (excess, conformant) = split.by(ids, |id| {
+            let packet = &mut slots[id.index()].packet;
+            serials[id.index()] = serial;
+            serial += 1;
+            meter(packet);
+            packet.flags.any(Flags::EXCESS)
+        });
+        self.next_serial = serial;
+        for (queue, ids) in [(EXCESS, excess), (CONFORMANT, conformant)] {
+            let batch = Queue::of(&mut cx.store, ids);
+            self.queues[queue].append(&mut cx.store, batch);
+        }
     }
 
     /// Removes the excess packets that arrived before `time`.

@@ -7,23 +7,37 @@ use crate::queue::PacketId;
 use crate::site::Site;
 use crate::{ClassId, DropReason, Load, Nanos, NodeRef, Packet, Rate, Service, Spec};
 
-/// Any discipline, which is told the rate that its parent really gives it. The parent has nothing
-/// to do for that but call it as a [`Discipline`].
+/// Any discipline, which is told the service that its parent really gives it: the rate by
+/// [`Discipline::plan_for`], and the lag as part of [`Context::margin`]. The parent has nothing to
+/// do for that but call it as a [`Discipline`].
 #[derive(Debug)]
 pub(crate) struct Nested {
     inner: Box<dyn Discipline>,
     /// A copy of the inner one's, which parents read often.
     backlog: Load,
     gauge: Gauge,
+    /// The shortest delay bound that any of its classes has had.
+    tightest: Option<Nanos>,
+    depth: u8,
+}
+
+/// With more than this of a bound given to the margin, a discipline would give up on packets that
+/// can still make it.
+fn greatest_lag(tightest: Option<Nanos>) -> Nanos {
+    tightest.map_or(0, |bound| bound / 2)
 }
 
 impl Nested {
     /// Builds `spec`, which stands at `site`.
     pub fn new(spec: &Spec, site: Site) -> Self {
+        let bounds = spec.children.iter().map(|c| c.service.terms.max_delay);
+        let tightest = bounds.flatten().min();
         Self {
             inner: discipline::build(spec, site),
             backlog: Load::ZERO,
-            gauge: Gauge::new(site.ceiling, site.frame_bytes),
+            gauge: Gauge::new(site.ceiling, site.frame_bytes, greatest_lag(tightest)),
+            tightest,
+            depth: site.node.depth,
         }
     }
 
@@ -37,11 +51,15 @@ impl Nested {
         if let Some(rate) = self.gauge.advance(cx.now) {
             self.inner.plan_for(rate);
         }
+        // The lag is measured here, so it includes that of every level above.
+        let margin = std::mem::replace(&mut cx.margin, cx.jitter + self.gauge.lag());
         let result = call(&mut *self.inner, cx);
+        cx.margin = margin;
         self.backlog = self.inner.backlog();
-        let empty = self.backlog.is_empty();
-        self.gauge
-            .ready_from(if empty { Nanos::MAX } else { cx.now });
+        match self.backlog.is_empty() {
+            true => self.gauge.rest_until(Nanos::MAX),
+            false => self.gauge.ready(cx.now),
+        }
         result
     }
 }
@@ -56,8 +74,9 @@ impl Discipline for Nested {
     fn dequeue(&mut self, cx: &mut Context, quota: Load) -> Dequeued {
         let dequeued = self.change(cx, |inner, cx| inner.dequeue(cx, quota));
         match dequeued {
+            Dequeued::Sent(load) if self.backlog.is_empty() => self.gauge.sent_all(load.bytes),
             Dequeued::Sent(load) => self.gauge.sent(load.bytes),
-            Dequeued::Until(time) => self.gauge.ready_from(time),
+            Dequeued::Until(time) => self.gauge.rest_until(time),
             Dequeued::Empty => {}
         }
         dequeued
@@ -83,10 +102,15 @@ impl Discipline for Nested {
 
     fn set_ceiling(&mut self, cx: &mut Context, ceiling: Rate) {
         self.change(cx, |inner, cx| inner.set_ceiling(cx, ceiling));
-        self.gauge.set_ceiling(ceiling);
+        self.inner.plan_for(self.gauge.set_ceiling(ceiling));
     }
 
     fn retune(&mut self, cx: &mut Context, node: NodeRef, service: &Service) {
+        if node.depth == self.depth + 1 {
+            let bounds = [self.tightest, service.terms.max_delay];
+            self.tightest = bounds.into_iter().flatten().min();
+            self.gauge.set_greatest_lag(greatest_lag(self.tightest));
+        }
         self.change(cx, |inner, cx| inner.retune(cx, node, service));
     }
 

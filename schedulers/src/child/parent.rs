@@ -6,10 +6,11 @@
 use arrayvec::ArrayVec;
 
 use super::longest::Longest;
-use super::{Child, Policy, Tournament};
+use super::{Child, Policy};
 use crate::context::Context;
 use crate::discipline::{ClassState, Dequeued, Discipline};
-use crate::queue::PacketId;
+use crate::flat::Bracket;
+use crate::queue::{Batches, PacketId};
 use crate::site::Site;
 use crate::{BURST, Buffer, ClassId, DropReason, Limit, Load, Nanos, NodeRef, Packet, Rate};
 use crate::{Service, Spec, Terms};
@@ -28,9 +29,11 @@ pub(crate) struct Parent<P> {
     total: Load,
     limit: Limit,
     /// Backlogged children that are out of line, by the time that they wait for.
-    waiting: Tournament,
+    waiting: Bracket,
     longest: Longest,
     any_nested: bool,
+    /// Whether each child is a plain queue for one leaf.
+    flat: bool,
     terms: Box<[Terms]>,
     buffer: Option<Buffer>,
     site: Site,
@@ -49,14 +52,16 @@ impl<P: Policy + 'static> Parent<P> {
             .collect();
         let terms: Box<[_]> = spec.children.iter().map(|c| c.service.terms).collect();
         policy.set_terms(&terms);
+        let any_nested = children.iter().any(|child| child.nested.is_some());
         Box::new(Self {
             policy,
             child_of_leaf,
             total: Load::ZERO,
             limit: Limit::of(spec.service.buffer, site.ceiling),
-            waiting: Tournament::new(children.len()),
+            waiting: Bracket::new(children.len()),
             longest: Longest::default(),
-            any_nested: children.iter().any(|child| child.nested.is_some()),
+            any_nested,
+            flat: !any_nested && spec.leaves() as usize == children.len(),
             children,
             terms,
             buffer: spec.service.buffer,
@@ -69,6 +74,20 @@ impl<P: Policy> Parent<P> {
     #[inline]
     fn index_of(&self, class: ClassId) -> usize {
         self.child_of_leaf[class.index() - self.site.node.first.index()] as usize
+    }
+
+    /// As [`Self::sort`], and quicker, where sorting by class is sorting by child.
+    #[inline]
+    fn sort_flat(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
+        let first = self.site.node.first;
+        let mut batches = Batches::new(&mut cx.store, arrivals, first, self.children.len());
+        while let Some((class, batch)) = batches.next(&mut cx.store) {
+            let index = class.index() - first.index();
+            let fifo = &mut self.children[index].fifo;
+            self.total += batch.load() - fifo.queue.append_within(cx, batch, fifo.limit);
+            self.line_up(cx, index);
+            self.longest.suggest(&self.children, index);
+        }
     }
 
     /// Sorts up to a burst of arrivals into the children's queues.
@@ -104,7 +123,7 @@ impl<P: Policy> Parent<P> {
             return;
         }
         if child.nested.is_some() {
-            self.waiting.withdraw(index);
+            self.waiting.set(index, None);
         }
         if !child.backlog().is_empty() {
             child.in_line = true;
@@ -147,11 +166,9 @@ impl<P: Policy> Parent<P> {
                 bytes: cx.grain,
             };
             self.change(cx, index, |child, cx| {
-                while limit.is_exceeded_by(others + child.backlog())
-                    && (held - child.backlog()).is_under(batch)
-                {
-                    child.shed(cx, DropReason::Overflow);
-                }
+                child.shed_while(cx, |left| {
+                    limit.is_exceeded_by(others + left) & (held - left).is_under(batch)
+                });
             });
         }
     }
@@ -159,9 +176,9 @@ impl<P: Policy> Parent<P> {
     /// Puts the children whose wait is over back in line, and returns when the next one's is.
     #[inline]
     fn wake(&mut self, cx: &Context) -> Nanos {
-        while let Some((index, time)) = self.waiting.winner() {
-            if time as Nanos > cx.now {
-                return time as Nanos;
+        while let Some(index) = self.waiting.winner() {
+            if self.children[index].until > cx.now {
+                return self.children[index].until;
             }
             self.line_up(cx, index);
         }
@@ -183,7 +200,9 @@ impl<P: Policy> Parent<P> {
         child.in_line = false;
         self.policy.leave(index);
         if let Dequeued::Until(time) = dequeued {
-            self.waiting.enter(index, time.max(cx.now + 1).into());
+            child.until = time.max(cx.now + 1);
+            self.waiting
+                .set(index, Some(child.until.min(Nanos::MAX / 2)));
         }
         Load::ZERO
     }
@@ -207,8 +226,11 @@ impl<P: Policy> Parent<P> {
 impl<P: Policy> Discipline for Parent<P> {
     fn enqueue(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
         let limit = self.limit.stretched_to(self.total);
-        for burst in arrivals.chunks(BURST) {
-            self.sort(cx, burst);
+        match self.flat {
+            true => self.sort_flat(cx, arrivals),
+            false => arrivals
+                .chunks(BURST)
+                .for_each(|burst| self.sort(cx, burst)),
         }
         if limit.is_exceeded_by(self.total) && !cx.adopting {
             self.shed_to(cx, limit);
@@ -252,7 +274,7 @@ impl<P: Policy> Discipline for Parent<P> {
     /// A nested discipline that agrees has taken note of the packets, which cannot be undone if
     /// another refuses. So a burst passes only if at most one of them has a say.
     fn bypass(&mut self, cx: &mut Context, packets: &[Packet]) -> bool {
-        let allowed = self.policy.allows_bypass();
+        let allowed = self.policy.bypass(cx);
         if !allowed || !self.any_nested {
             return allowed;
         }

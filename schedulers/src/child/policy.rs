@@ -35,8 +35,8 @@ pub(crate) trait Policy: Debug + Send {
         None
     }
 
-    /// Whether packets may pass an idle link without the policy's knowledge.
-    fn allows_bypass(&self) -> bool {
+    /// Whether packets of any class may pass an idle link now.
+    fn bypass(&mut self, _cx: &Context) -> bool {
         true
     }
 }

@@ -78,6 +78,24 @@ fn frames_far_over_the_mtu_are_charged_in_full() {
 }
 
 #[test]
+fn weights_far_apart_hold_over_many_gigabytes() {
+    for kind in KINDS {
+        let mut lab = Lab::new(&weighted(kind, &[0.001, 0.003, 0.1]), 104 * GBIT);
+        for class in 0..3 {
+            lab.add(Source::constant(
+                class,
+                110 * GBIT / [50, 20, 1][class as usize],
+                64_000,
+            ));
+        }
+        lab.measure(0, SECOND / 2);
+        for (class, bps) in (0..).zip([1e9, 3e9, 100e9]) {
+            assert_near(lab.bps(class), bps, 0.002);
+        }
+    }
+}
+
+#[test]
 fn a_flood_among_many_classes_pays_for_the_shared_buffer() {
     for kind in KINDS {
         let mut lab = Lab::new(&weighted(kind, &[1.0; 300]).packets(1000), 100 * MBIT);

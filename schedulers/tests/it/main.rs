@@ -7,5 +7,6 @@ mod fair;
 mod hpd;
 mod jobs;
 mod link;
+mod nesting;
 mod priority;
 mod xdelay;

@@ -31,7 +31,17 @@ fn the_lowest_number_goes_first_and_classes_without_one_last() {
 #[test]
 fn equals_take_turns() {
     let classes = [2, 1, 1].map(|priority| leaf().priority(priority));
-    assert_eq!(order(&classes, 3), [2, 1, 2, 1, 2, 1, 0, 0, 0]);
+    assert_eq!(order(&classes, 3), [1, 2, 1, 2, 1, 2, 0, 0, 0]);
+}
+
+#[test]
+fn many_classes_keep_their_order_and_their_turns() {
+    let classes = Vec::from_iter((0..128).map(|class| leaf().priority(class / 50)));
+    let levels = [0..50, 0..50, 50..100, 50..100, 100..128, 100..128];
+    assert_eq!(
+        order(&classes, 2),
+        Vec::from_iter(levels.into_iter().flatten())
+    );
 }
 
 #[test]
