@@ -1,5 +1,6 @@
 //! Errors and warnings that say where, what, and how to mend it.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -79,7 +80,7 @@ fn nearest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
 }
 
 /// An error or a warning. It displays safely on a terminal, whatever the file held.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
 pub struct Diagnostic {
     /// The file, unless the value came from a command.
     #[serde(serialize_with = "lossy_path")]
@@ -155,6 +156,11 @@ impl Diagnostics {
         }
     }
 
+    pub(crate) fn append(&mut self, other: Self) {
+        self.omitted += other.omitted;
+        other.errors.into_iter().for_each(|error| self.push(error));
+    }
+
     /// The number of errors found.
     pub fn len(&self) -> usize {
         self.errors.len() + self.omitted
@@ -171,7 +177,9 @@ impl Diagnostics {
             let other = error.file.clone().filter(|file| file != first);
             (other, error.line)
         });
-        self.errors.dedup();
+        // A plan is read once for each direction.
+        let mut seen = HashSet::new();
+        self.errors.retain(|error| seen.insert(error.clone()));
         self
     }
 }

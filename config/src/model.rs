@@ -1,6 +1,6 @@
 //! A checked config: links and their class trees.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use ipnet::IpNet;
@@ -28,7 +28,18 @@ pub struct Config {
 #[derive(Clone, Debug, Default)]
 pub struct Source {
     pub(crate) file: PathBuf,
+    pub(crate) tables: Vec<PathBuf>,
     pub(crate) link_lines: Vec<u32>,
+}
+
+impl Source {
+    /// The config file, then the subscriber tables that it names.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        [&self.file]
+            .into_iter()
+            .chain(&self.tables)
+            .map(PathBuf::as_path)
+    }
 }
 
 impl PartialEq for Source {
@@ -186,6 +197,20 @@ impl Class {
             service: self.service.clone(),
             children: self.classes.iter().map(Self::spec).collect(),
         }
+    }
+
+    /// Every class under this node, parents before their classes.
+    pub fn descendants(&self) -> impl Iterator<Item = &Self> {
+        let mut levels = vec![self.classes.iter()];
+        std::iter::from_fn(move || {
+            loop {
+                if let Some(class) = levels.last_mut()?.next() {
+                    levels.push(class.classes.iter());
+                    return Some(class);
+                }
+                levels.pop();
+            }
+        })
     }
 
     /// The number of leaves at or under this node.

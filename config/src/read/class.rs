@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::{check_name, matching, scheduler, terms, too_many};
+use crate::check::{Finding, Severity};
 use crate::text::quoted;
 use crate::yaml::{Map, Value};
 use crate::{Class, Link, Problem, keys, limits, units};
@@ -32,6 +33,31 @@ impl<'a> ClassReader<'a> {
         terms::read(map, &mut Arc::make_mut(&mut class.service).terms);
         class.set_dscp = map.parse("set_dscp", units::parse_dscp).or(class.set_dscp);
         self.node(map, class, depth);
+    }
+
+    /// Notes `findings` where their classes stand in the file. Those about `root` go to the first of
+    /// `root_places` that has their key.
+    pub fn report(&self, findings: Vec<Finding<'_>>, root: &Class, root_places: &[Value<'a>]) {
+        for Finding {
+            class,
+            key,
+            problem,
+            severity,
+        } in findings
+        {
+            let own = self
+                .places
+                .get(&class.name)
+                .filter(|_| !std::ptr::eq(class, root));
+            let places = own.map_or(root_places, std::slice::from_ref);
+            let given = places.iter().find_map(|place| place.get(key));
+            match (severity, given.as_ref().or(places.first())) {
+                (Severity::Reminder, _) if given.is_some() => {}
+                (Severity::Error, Some(place)) => place.error(problem),
+                (_, Some(place)) => place.warn(problem),
+                (_, None) => {}
+            }
+        }
     }
 
     fn classes(&mut self, list: &Value<'a>, depth: usize) -> Vec<Class> {

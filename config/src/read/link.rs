@@ -1,10 +1,13 @@
 //! Reads a link.
 
+use std::collections::HashSet;
+
 use weir_schedulers::Rate;
 
 use super::class::ClassReader;
 use super::terms::byte_count;
 use super::{matching, too_many};
+use crate::check::{self, Checker};
 use crate::text::quoted;
 use crate::units::{self, parse_choice, parse_integer};
 use crate::yaml::{Map, Value};
@@ -62,7 +65,37 @@ impl<'a> DraftLink<'a> {
                 ..Class::default()
             });
         }
+        if self.sound {
+            self.check();
+        }
         self.link
+    }
+
+    fn check(&self) {
+        let Link { root, rules, .. } = &self.link;
+        let mut findings = Checker::run(root, None, self.link.rate, self.link.frame_bytes());
+        let (unreached, dead_rules) = check::reach(root, rules);
+        findings.extend(unreached);
+        self.reader
+            .report(findings, root, std::slice::from_ref(self.map.value()));
+
+        let places = self.map.list("rules");
+        for (index, problem) in dead_rules {
+            places[index].warn(problem);
+        }
+        let names = || root.descendants().map(|class| &*class.name);
+        let mut unknown: HashSet<&str> = rules.iter().map(|rule| &*rule.class).collect();
+        if !unknown.is_empty() {
+            names().for_each(|name| _ = unknown.remove(name));
+        }
+        for (rule, place) in rules.iter().zip(&places) {
+            if let Some(place) = place
+                .get("class")
+                .filter(|_| unknown.contains(&*rule.class))
+            {
+                place.error_with(|| Problem::unknown("class", &rule.class, names()));
+            }
+        }
     }
 }
 

@@ -1,11 +1,11 @@
 //! Turns a YAML document into a [`Config`].
 
-mod class;
-mod link;
+pub(crate) mod class;
+pub(crate) mod link;
 mod matching;
-mod scheduler;
+pub(crate) mod scheduler;
 mod settings;
-mod terms;
+pub(crate) mod terms;
 
 use std::path::Path;
 
@@ -13,7 +13,7 @@ use self::link::DraftLink;
 use crate::model::Source;
 use crate::text::quoted;
 use crate::yaml::{Document, Value};
-use crate::{Config, Diagnostic, Diagnostics, Problem, keys, limits};
+use crate::{Config, Diagnostic, Diagnostics, Problem, keys, limits, subscribers};
 
 /// A config that can be used, and what is doubtful in it.
 #[derive(Clone, Debug)]
@@ -69,8 +69,10 @@ fn config(document: &Document) -> Option<Config> {
     let metrics = top.get("metrics").map(|value| settings::metrics(&value));
     let mut drafts = links(&top.need("links")?);
     link::route(&mut drafts, &ports);
+    let tables = subscribers::read(&top, &mut drafts);
     let source = Source {
         file: document.file().to_owned(),
+        tables,
         link_lines: drafts
             .iter()
             .map(|draft| draft.map.value().line())

@@ -7,7 +7,7 @@ use weir_schedulers::{
 use super::terms::{byte_count, span};
 use crate::units::{parse_choice, parse_integer, parse_share, parse_switch};
 use crate::yaml::{Map, Value};
-use crate::{Problem, keys};
+use crate::{Problem, describe, keys};
 
 /// Every discipline, with its default options.
 pub(crate) fn all() -> [Kind; 10] {
@@ -30,17 +30,6 @@ pub(crate) fn by_name(name: &str) -> Result<Kind, Problem> {
     parse_choice(name, "scheduler", &all().map(|kind| (kind.name(), kind)))
 }
 
-/// The keys that a discipline has beside `type`.
-fn options(kind: Kind) -> &'static [&'static str] {
-    match kind {
-        Kind::Jobs(_) => &["sample_every", "relax", "loss_window"],
-        Kind::Adq(_) => &["variant", "excess_share", "keep_order"],
-        Kind::Xdelay(_) => &["reserve"],
-        Kind::FqCodel(_) => &["target", "interval", "flows", "quantum", "ecn"],
-        _ => &[],
-    }
-}
-
 /// A name, or a map with `type` and options.
 pub(super) fn scheduler(value: &Value<'_>) -> Option<Kind> {
     if !value.is_map() {
@@ -49,7 +38,7 @@ pub(super) fn scheduler(value: &Value<'_>) -> Option<Kind> {
     let map = value.map(keys::SCHEDULER);
     let kind = map.need("type")?.parse(by_name)?;
     for other in all().into_iter().filter(|&other| other != kind) {
-        for value in options(other).iter().filter_map(|key| map.get(key)) {
+        for value in describe::option_keys(other).filter_map(|key| map.get(key)) {
             let problem = format!("this is an option of {}, not {}", other.name(), kind.name());
             value.error(Problem::new(problem, "remove it, or change `type`"));
         }

@@ -65,7 +65,7 @@ fn time_from(text: &str, least: Nanos) -> Result<Nanos, Problem> {
         .ok_or_else(|| out_of_range(text, units::show_time(least), "1h"))
 }
 
-fn burst(text: &str) -> Result<u64, Problem> {
+pub(crate) fn burst(text: &str) -> Result<u64, Problem> {
     Some(units::parse_size(text)?)
         .filter(|bytes| (1..=1 << 32).contains(bytes))
         .ok_or_else(|| out_of_range(text, "1B", "4GiB"))

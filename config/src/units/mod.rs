@@ -18,6 +18,7 @@ use std::ops::RangeInclusive;
 
 use weir_schedulers::{Buffer, MICROSECOND, MILLISECOND, Nanos, Rate, SECOND};
 
+pub(crate) use self::decimal::is_grouped;
 use self::decimal::{Decimal, show, write_as};
 pub use self::names::{
     parse_dscp, parse_ethertype, parse_mac, parse_prefix, parse_protocol, parse_range, show_dscp,

@@ -76,14 +76,10 @@ impl Document {
         self.errors.borrow().len()
     }
 
-    /// Notes the errors of a file that this one names.
-    pub(crate) fn include(&self, other: Diagnostics) {
-        let mut errors = self.errors.borrow_mut();
-        errors.omitted += other.omitted;
-        other
-            .errors
-            .into_iter()
-            .for_each(|error| errors.push(error));
+    /// Notes what was found in a file that this one names.
+    pub(crate) fn include(&self, errors: Diagnostics, warnings: Diagnostics) {
+        self.errors.borrow_mut().append(errors);
+        self.warnings.borrow_mut().append(warnings);
     }
 
     /// What was read, with the warnings, if there was no error.
@@ -93,11 +89,24 @@ impl Document {
         }
         let errors = self.errors.take().sorted(&self.file);
         match read {
-            Some(read) if errors.is_empty() => {
-                Ok((read, self.warnings.take().sorted(&self.file).errors))
-            }
+            Some(read) if errors.is_empty() => Ok((read, self.first_warnings())),
             _ => Err(errors),
         }
+    }
+
+    fn first_warnings(&self) -> Vec<Diagnostic> {
+        const MOST_SHOWN: usize = 100;
+        let all = self.warnings.take().sorted(&self.file);
+        let (more, mut warnings) = (all.len().saturating_sub(MOST_SHOWN), all.errors);
+        if more > 0 {
+            let problem = Problem::new(
+                format!("there are {more} more warnings"),
+                "mend the first ones to see them",
+            );
+            warnings.truncate(MOST_SHOWN);
+            warnings.push(problem.at("").in_file(&self.file, None));
+        }
+        warnings
     }
 }
 
@@ -165,7 +174,8 @@ impl<'a> Value<'a> {
         self.error_with(|| problem);
     }
 
-    fn error_with(&self, problem: impl FnOnce() -> Problem) {
+    /// Notes an error here, which is worked out only if it will be shown.
+    pub(crate) fn error_with(&self, problem: impl FnOnce() -> Problem) {
         let mut errors = self.document.errors.borrow_mut();
         errors.push_with(|| self.place(problem()));
     }
