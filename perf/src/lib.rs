@@ -1,1 +1,3 @@
 //! Benchmarks, paper reproductions and the network lab.
+
+pub mod lab;
