@@ -2,7 +2,10 @@
 
 CARGO ?= cargo
 ARGS ?=
-SHELL_SCRIPTS = $(shell grep -rlE '^.!.*[/ ](ba)?sh$$|^. shellcheck shell=' .ci scripts $(wildcard docker packaging))
+SOAK_SECONDS ?= 1200
+TARGET = $(or $(CARGO_TARGET_DIR),target)
+WEIR = $(TARGET)/release/weir
+SHELL_SCRIPTS = $(shell grep -rlE '^.!.*[/ ](ba)?sh$$|^. shellcheck shell=' .ci scripts packaging)
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
@@ -13,9 +16,9 @@ help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-16s %s\n", $$1, $$2 }' Makefile
 
 demo: release ## Run the dataplane on built-in traffic: no NIC, hugepages or root
-	$(CARGO) run --quiet --locked --release -p weir -- demo $(ARGS)
+	$(WEIR) demo $(ARGS)
 
-test: lint test-cargo ## Run every check and test that this machine can
+test: lint test-cargo test-kubernetes test-deb test-docker test-vfio ## Run every check and test that this machine can
 
 lint: ## Check formatting, and run clippy and shellcheck
 	@scripts/setup build lint
@@ -26,6 +29,26 @@ lint: ## Check formatting, and run clippy and shellcheck
 test-cargo: ## Run the Rust tests; those that make network namespaces need root
 	@scripts/setup build test lab
 	$(CARGO) test --locked --workspace --no-fail-fast $(ARGS)
+
+test-kubernetes: release ## Validate the DaemonSet
+	scripts/test-kubernetes $(WEIR)
+
+test-deb: deb ## Install and run the package in a bare container
+	scripts/test-deb
+
+test-docker: deb ## Run the image on virtual devices, under Compose, and between containers
+	scripts/test-docker
+
+test-vfio: deb ## Follow the bare-metal guide in a QEMU guest with bound NICs; needs root
+	scripts/test-vfio
+
+soak: release ## Overload, reload and scrape for SOAK_SECONDS (twenty minutes)
+	scripts/soak $(WEIR) $(SOAK_SECONDS)
+
+lab: release ## Measure real TCP between network namespaces; needs root
+	@scripts/setup lab
+	$(CARGO) build --locked -p weir-perf --bin lab
+	$(if $(filter 0,$(shell id -u)),,sudo) $(TARGET)/debug/lab --weir $(WEIR) $(ARGS)
 
 bench: ## Measure weir beside rte_sched and a bare forwarder
 	@scripts/setup build bench
@@ -38,3 +61,7 @@ papers: ## Reproduce the papers' results, and write docs/papers.md
 release: ## Build the optimised binary, target/release/weir
 	@scripts/setup build
 	$(CARGO) build --locked --release -p weir
+
+deb: release ## Build target/debian/weir_*.deb
+	@scripts/setup deb
+	scripts/build-deb $(WEIR)
