@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 
-use crate::commands::generate;
+use crate::commands::{generate, sim};
 
 /// A QoS dataplane on DPDK
 ///
@@ -21,6 +21,8 @@ const EXIT_CODES: &str =
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Run a capture or described traffic through a link, in virtual time
+    Sim(sim::Args),
     /// Print completions for a shell
     Completions(generate::Completions),
 }
@@ -28,6 +30,7 @@ pub enum Command {
 impl Command {
     pub fn run(self) -> Result<()> {
         match self {
+            Self::Sim(args) => sim::run(args),
             Self::Completions(args) => generate::completions(args),
         }
     }

@@ -1,0 +1,102 @@
+//! One run of one link.
+
+use std::io::Write;
+
+use weir_config::Link;
+use weir_engine::Snapshot;
+use weir_schedulers::{DropReason, Nanos, Packet};
+
+use crate::capacity::capacity;
+use crate::capture::Replay;
+use crate::driver::{Driver, Feed, Watchers};
+use crate::traffic::Generator;
+use crate::{Capture, Error, Timeline, Traffic};
+
+/// A run that is yet to be made.
+#[must_use]
+pub struct Simulation<'a> {
+    link: &'a Link,
+    watchers: Watchers<'a>,
+    output: Option<&'a mut dyn Write>,
+}
+
+/// What came of a run.
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    /// The counters of its one link, once the queues had drained. Its time runs from the first
+    /// packet of a capture, or the start of described traffic, to the end of the last transmission.
+    pub snapshot: Snapshot,
+    /// What happened when, if that was asked for.
+    pub timeline: Option<Timeline>,
+    /// What was mended in the input, or may mislead in the result.
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Simulation<'a> {
+    /// A run of `link`.
+    pub fn new(link: &'a Link) -> Self {
+        Self {
+            link,
+            watchers: Watchers::default(),
+            output: None,
+        }
+    }
+
+    /// Keeps a [`Timeline`] whose windows are `window` long, or longer if the run needs it.
+    pub fn timeline(mut self, window: Nanos) -> Self {
+        self.watchers.timeline = Some(Timeline::new(self.link, window));
+        self
+    }
+
+    /// Writes the sent packets to `output` as a pcap, each stamped with its start on the wire.
+    pub fn write(mut self, output: &'a mut dyn Write) -> Self {
+        self.output = Some(output);
+        self
+    }
+
+    /// Shows `watch` each sent packet, with the start of its transmission.
+    pub fn on_sent(mut self, watch: impl FnMut(Nanos, &Packet) + 'a) -> Self {
+        self.watchers.on_sent = Some(Box::new(watch));
+        self
+    }
+
+    /// Tells `watch` now and then how far the run has come, from 0 to 1, where that is known.
+    pub fn on_progress(mut self, watch: impl FnMut(Option<f64>) + 'a) -> Self {
+        self.watchers.on_progress = Some(Box::new(watch));
+        self
+    }
+
+    /// Replays a capture.
+    pub fn replay(mut self, capture: Capture) -> Result<Outcome, Error> {
+        let capacity = capacity(self.link, capture.most_packets(), Capture::SHORTEST_FRAME);
+        let mut replay = Replay::new(capture, self.link, self.output.take())?;
+        let mut outcome = self.run(capacity, &mut replay)?;
+        outcome.warnings.splice(..0, replay.finish()?);
+        Ok(outcome)
+    }
+
+    /// Runs described traffic.
+    pub fn generate(mut self, traffic: &'a Traffic) -> Result<Outcome, Error> {
+        let offered = traffic.most_packets(self.link.framing);
+        let capacity = capacity(self.link, offered, traffic.shortest_frame());
+        let mut generator = Generator::new(traffic, self.link.framing, self.output.take())?;
+        let mut outcome = self.run(capacity, &mut generator)?;
+        generator.finish()?;
+        outcome.snapshot.elapsed = outcome.snapshot.elapsed.max(traffic.duration());
+        Ok(outcome)
+    }
+
+    fn run(mut self, capacity: u32, feed: &mut impl Feed) -> Result<Outcome, Error> {
+        let snapshot = Driver::new(self.link, capacity, feed, &mut self.watchers).run()?;
+        let unheld = snapshot.links[0].total.drops[DropReason::Pool as usize];
+        let warning = format!(
+            "the simulator holds {capacity} packets at once, so it dropped {unheld} that the \
+             buffers had room for; they are counted under `pool`"
+        );
+        Ok(Outcome {
+            snapshot,
+            timeline: self.watchers.timeline,
+            warnings: (unheld > 0).then_some(warning).into_iter().collect(),
+        })
+    }
+}
