@@ -1,12 +1,14 @@
 //! Queues of descriptors, threaded through one pool of slots.
 
 mod batches;
+mod small;
 
 use std::hint::select_unpredictable;
 use std::ops::{Index, IndexMut};
 
 pub(crate) use batches::Batches;
 use batches::{LANES, Lanes};
+pub(crate) use small::SmallQueue;
 
 use crate::context::Context;
 use crate::{DropReason, Limit, Load, Packet};
