@@ -18,7 +18,7 @@ use std::num::NonZeroUsize;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use specs::{Build, GBIT, leaf, node, rate};
+use specs::{Build, GBIT, every_kind, rate, usual};
 use weir_schedulers::*;
 
 const LINK_BPS: u64 = 20 * GBIT;
@@ -64,46 +64,14 @@ const TRAFFIC: [Traffic; 3] = [
 ];
 
 fn kinds(sample_every: u32) -> [Kind; 10] {
-    let jobs = JobsSettings {
-        sample_every,
-        ..JobsSettings::default()
-    };
-    [
-        Kind::Fifo,
-        Kind::Jobs(jobs),
-        Kind::Hpd,
-        Kind::Adq(AdqSettings::default()),
-        Kind::Tree,
-        Kind::Xdelay(XdelaySettings { reserve: false }),
-        Kind::Priority,
-        Kind::Wfq,
-        Kind::Drr,
-        Kind::FqCodel(FqCodelSettings::default()),
-    ]
-}
-
-/// One of `count` classes. Every four repeat the kinds of objective in the QoSbox paper's Table 1.
-fn class(kind: Kind, index: u32, count: u32) -> Spec {
-    let step = f64::from(1 << (index % 4));
-    let equal_bps = LINK_BPS / u64::from(count);
-    let bounded = leaf().max_delay(8 * MILLISECOND);
-    let ratios = leaf().delay_ratio(step).loss_ratio(step);
-    let contract = Contract {
-        rate: rate(equal_bps / 2),
-        burst: 3000,
-        sender_marks: false,
-    };
-    match (kind, index % 4) {
-        (Kind::Jobs(_), 0) => bounded.max_loss(0.01),
-        (Kind::Jobs(_), 1) => ratios.min_rate(equal_bps / 2),
-        (Kind::Hpd, 0) => bounded.delay_ratio(step),
-        (Kind::Jobs(_) | Kind::Hpd, _) => ratios,
-        (Kind::Adq(_), 0) => bounded.terms(|terms| terms.contract = Some(contract)),
-        (Kind::Tree, _) => leaf().min_rate((equal_bps as f64 * step / 8.0) as u64),
-        (Kind::Xdelay(_), _) => leaf().terms(|terms| terms.gap = Nanos::from(index % 4) * 20),
-        (Kind::Wfq | Kind::Drr, _) => leaf().weight(step),
-        _ => leaf(),
-    }
+    every_kind().map(|kind| match kind {
+        Kind::Jobs(settings) => Kind::Jobs(JobsSettings {
+            sample_every,
+            ..settings
+        }),
+        Kind::Xdelay(_) => Kind::Xdelay(XdelaySettings { reserve: false }),
+        other => other,
+    })
 }
 
 /// A link under steady traffic, in virtual time.
@@ -119,8 +87,7 @@ struct Case {
 
 impl Case {
     fn new(kind: Kind, classes: u32, traffic: Traffic) -> Self {
-        let children = (0..classes).map(|index| class(kind, index, classes));
-        let spec = node(kind, children).packets(BUFFER_PACKETS);
+        let spec = usual(kind, classes, LINK_BPS).packets(BUFFER_PACKETS);
         let schedule = Schedule::new(&spec, rate(LINK_BPS), 1538);
         let mut rng = fastrand::Rng::with_seed(1);
         let pattern = (0..PATTERN).map(|_| {

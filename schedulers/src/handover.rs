@@ -159,12 +159,17 @@ impl Handover {
     ) -> bool {
         while *work > 0 {
             *work -= 1;
-            let Some(id) = self.old.root.evict(cx, class) else {
+            let dropped = cx.dropped.len();
+            let evicted = self.old.root.evict(cx, class);
+            // The old discipline may have let go of packets that it had already given up.
+            let leaving = cx.dropped[dropped..].iter().map(|&(id, _)| id);
+            for id in leaving.chain(evicted) {
+                cx.store[id].class = self.map.new_of_old[cx.store[id].class.index()];
+            }
+            let Some(id) = evicted else {
                 return true;
             };
-            let heir = self.map.new_of_old[cx.store[id].class.index()];
-            cx.store[id].class = heir;
-            if heir == ClassId::RETIRED {
+            if cx.store[id].class == ClassId::RETIRED {
                 orphans.queue.push_back(&mut cx.store, id);
             } else {
                 cx.adopting = true;

@@ -11,6 +11,10 @@ const LONGEST_GAP: Nanos = 50 * MILLISECOND;
 /// so rates cannot show in less; and it bounds the cost of sampling at any packet rate.
 const LEAST_GAP: Nanos = 4 * MICROSECOND;
 
+/// The least rate of a class, as a part of the node's. With less, one packet of such a class would
+/// take virtual time so far that the others' turns were lost in its rounding.
+const LEAST_RATE: f64 = 1e-9;
+
 /// Says when to sample.
 #[derive(Debug)]
 pub(super) struct Clock {
@@ -137,7 +141,10 @@ impl Jobs {
         self.turns.set_all(self.leaves.iter_mut().map(|leaf| {
             let Class { claim, .. } = &mut leaf.state;
             let old_rate = claim.rate;
-            claim.rate = claim.least().max(unit * claim.share).min(capacity);
+            claim.rate = claim
+                .least()
+                .max(unit * claim.share)
+                .clamp(capacity * LEAST_RATE, capacity);
             let class = &mut leaf.state;
             class.seconds_per_byte = 1.0 / class.claim.rate;
             let owed_bytes = (class.finish - virtual_time).max(0.0) * old_rate;

@@ -2,19 +2,6 @@
 
 use crate::harness::*;
 
-const ESTIMATORS: [Estimator; 3] = [
-    Estimator::Ewma { gain: None },
-    Estimator::Restart {
-        gain: None,
-        packets: None,
-        idle: None,
-    },
-    Estimator::Error {
-        gain: None,
-        steps: None,
-    },
-];
-
 fn doubling(estimator: Estimator) -> Spec {
     let class = |ratio| leaf().delay_ratio(ratio).terms(|t| t.estimator = estimator);
     node(Kind::Hpd, [1.0, 2.0, 4.0, 8.0].map(class))

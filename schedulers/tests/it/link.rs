@@ -22,3 +22,40 @@ fn poisson_traffic_waits_as_queueing_theory_says() {
     assert_near(lab.class(0).mean_delay(), 50e3, 0.05);
     assert_near(lab.bps(0), 4e6, 0.02);
 }
+
+#[test]
+fn the_control_class_goes_first_under_every_discipline() {
+    for kind in every_kind() {
+        let spec = usual(kind, 4, 8 * MBIT).packets(100);
+        let mut lab = Lab::new(&spec, 8 * MBIT);
+        lab.add(Source::poisson(0, 8 * MBIT, 1000));
+        lab.add(Source::poisson(1, 8 * MBIT, 1000));
+        lab.add(Source::constant(spec.leaves(), 100 * KBIT, 84));
+        lab.run_for(SECOND);
+        let control = lab.class(spec.leaves());
+        assert_eq!(control.loss(), 0.0);
+        assert!(control.max_delay() <= MILLISECOND);
+    }
+}
+
+#[test]
+fn a_full_pool_drops_under_its_own_reason() {
+    let mut lab = Lab::with(&leaf().packets(1000), 8 * MBIT, 100, Timing::EXACT);
+    lab.offer(0, 100, 250);
+    assert_eq!(lab.class(0).drops(DropReason::Pool), 150);
+}
+
+#[test]
+fn a_removed_class_drains_beside_a_busy_one() {
+    let mut lab = Lab::new(&node(Kind::Drr, [leaf(), leaf()]), 8 * MBIT);
+    lab.add(Source::constant(0, 16 * MBIT, 1000));
+    lab.offer(1, 1000, 50);
+    let schedule = Schedule::new(&leaf(), rate(8 * MBIT), FRAME_BYTES);
+    let map = ClassMap::new(&[ClassId(0), ClassId::RETIRED], 1);
+    lab.link.switch(schedule, map);
+    assert!(lab.link.settle(0).is_some());
+    lab.run_for(200 * MILLISECOND);
+    assert_eq!(lab.class(ClassId::RETIRED.0).sent.len(), 25);
+    lab.run_for(200 * MILLISECOND);
+    assert_eq!(lab.class(ClassId::RETIRED.0).sent.len(), 50);
+}

@@ -9,4 +9,6 @@ mod jobs;
 mod link;
 mod nesting;
 mod priority;
+mod properties;
+mod rates;
 mod xdelay;
