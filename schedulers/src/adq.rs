@@ -12,17 +12,15 @@ mod meter;
 mod queues;
 mod shares;
 
-use std::hint::select_unpredictable;
-
 use self::meter::Meter;
-use self::queues::{BEST_EFFORT, CONFORMANT, EXCESS, Queues, Split};
+use self::queues::{BEST_EFFORT, CONFORMANT, EXCESS, Queues};
 use self::shares::Shares;
 use crate::context::Context;
 use crate::discipline::{Dequeued, Discipline};
-use crate::queue::PacketId;
+use crate::queue::{Batches, PacketId, Queue};
 use crate::site::Site;
 use crate::{AdqSettings, AdqVariant, Buffer, ClassId, Contract, DropReason, Flags, Limit, Load};
-use crate::{BURST, Nanos, NodeRef, Packet, Rate, SECOND, Service, Spec, Terms};
+use crate::{Nanos, NodeRef, Packet, Rate, SECOND, Service, Spec, Terms};
 
 /// What a class gets whose terms lack a contract: all its packets are excess.
 const NO_CONTRACT: Contract = Contract {
@@ -42,6 +40,7 @@ pub(crate) fn build(settings: AdqSettings, spec: &Spec, site: Site) -> Box<dyn D
         meter: Meter::new(contract),
         shares: Shares::default(),
         real_time: real_time.map_or(ClassId::RETIRED, |(_, site)| site.node.first),
+        classes: spec.leaves() as usize,
         plan: Plan::default(),
         limits: Limits::default(),
         settings,
@@ -65,6 +64,7 @@ struct Adq {
     meter: Meter,
     shares: Shares,
     real_time: ClassId,
+    classes: usize,
     plan: Plan,
     limits: Limits,
     settings: AdqSettings,
@@ -113,6 +113,11 @@ struct Plan {
     lifetime: Nanos,
 }
 
+#[inline]
+fn is_marked(packet: &Packet) -> bool {
+    packet.flags.any(Flags::EXCESS)
+}
+
 impl Adq {
     fn set_limits(&mut self) {
         let (ceiling, buffers) = (self.site.ceiling, self.buffers);
@@ -152,37 +157,59 @@ impl Adq {
         self.shares.set(conformant, self.settings.excess_share);
     }
 
-    /// Sorts up to a burst of arrivals into the three queues, with no branch on what they are.
+    /// Meters and queues real-time arrivals. Those that came at one time pass until the tokens run
+    /// out, so they are moved in runs, and the bucket is filled once a run.
     #[inline]
-    fn sort(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
-        let mut split = Split::new();
-        let (real_time, others) = split.by(arrivals, |id| cx.store[id].class == self.real_time);
-        (self.queues).push_best_effort(cx, others, self.limits.best_effort);
-
-        // The conformant queue fills only if the node gets less than the contract. What does not
-        // fit then is excess.
-        let held = self.queues.load(CONFORMANT).bytes;
-        let mut room = self.limits.conformant_bytes.saturating_sub(held);
-        let mut meter = self.meter;
-        self.queues.push_real_time(cx, real_time, |packet| {
-            let bytes = u64::from(packet.wire_bytes);
-            meter.advance(packet.arrival);
-            let conforms = !packet.flags.any(Flags::EXCESS) & meter.has(bytes) & (bytes <= room);
-            let taken = select_unpredictable(conforms, bytes, 0);
-            meter.take(taken);
-            room -= taken;
-            packet.flags |= select_unpredictable(conforms, Flags::NONE, Flags::EXCESS);
-        });
-        self.meter = meter;
+    fn meter(&mut self, cx: &mut Context, mut batch: Queue) {
+        while let Some(id) = batch.front() {
+            let time = cx.store[id].arrival;
+            self.meter.advance(time);
+            // The conformant queue fills only if the node gets less than the contract. What does
+            // not fit then is excess.
+            let held = self.queues.load(CONFORMANT).bytes;
+            let room = self.limits.conformant_bytes.saturating_sub(held);
+            let tokens = self.meter.bytes().min(room);
+            let mut left = tokens;
+            let fits =
+                |packet: &Packet, left| !is_marked(packet) && u64::from(packet.wire_bytes) <= left;
+            self.queues.push_run(cx, CONFORMANT, &mut batch, |packet| {
+                let conforms = packet.arrival <= time && fits(packet, left);
+                if conforms {
+                    left -= u64::from(packet.wire_bytes);
+                }
+                conforms
+            });
+            self.meter.take(tokens - left);
+            self.queues.push_run(cx, EXCESS, &mut batch, |packet| {
+                let excess = packet.arrival <= time && !fits(packet, left);
+                if excess {
+                    packet.flags |= Flags::EXCESS;
+                }
+                excess
+            });
+        }
     }
 
-    /// Queues packets that an earlier schedule has admitted as what they were there.
-    fn adopt(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
-        for &id in arrivals {
-            match cx.store[id].class == self.real_time {
-                true => self.queues.push_real_time(cx, &[id], |_| ()),
-                false => self.queues.push_best_effort(cx, &[id], Limit::NONE),
-            }
+    /// Queues real-time packets that an earlier schedule has admitted, as what they were there.
+    #[cold]
+    fn adopt(&mut self, cx: &mut Context, mut batch: Queue) {
+        while !batch.is_empty() {
+            (self.queues).push_run(cx, CONFORMANT, &mut batch, |packet| !is_marked(packet));
+            (self.queues).push_run(cx, EXCESS, &mut batch, |packet| is_marked(packet));
+        }
+    }
+
+    /// Drops packets until the rest fit in the shared `limit`, a grain's worth for each victim.
+    #[inline]
+    fn shed_to(&mut self, cx: &mut Context, limit: Limit) {
+        while limit.is_exceeded_by(self.queues.total()) {
+            let (victim, grain) = (self.queues.victim(), cx.grain);
+            let held = self.queues.load(victim);
+            let others = self.queues.total() - held;
+            self.queues
+                .shed_while(cx, victim, DropReason::Overflow, |left| {
+                    limit.is_exceeded_by(others + left) & ((held - left).bytes < grain)
+                });
         }
     }
 
@@ -228,20 +255,20 @@ impl Adq {
 
 impl Discipline for Adq {
     fn enqueue(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
-        if cx.adopting {
-            return self.adopt(cx, arrivals);
+        let excess = self.limits.excess.stretched_to(self.queues.load(EXCESS));
+        let shared = self.limits.shared.stretched_to(self.queues.total());
+        let mut batches = Batches::new(&mut cx.store, arrivals, self.site.node.first, self.classes);
+        while let Some((class, batch)) = batches.next(&mut cx.store) {
+            match class == self.real_time {
+                true if cx.adopting => self.adopt(cx, batch),
+                true => self.meter(cx, batch),
+                false => (self.queues).push_best_effort(cx, batch, self.limits.best_effort),
+            }
         }
-        let (limits, queues) = (&self.limits, &self.queues);
-        let excess = limits.excess.stretched_to(queues.load(EXCESS));
-        let shared = limits.shared.stretched_to(queues.total());
-        for burst in arrivals.chunks(BURST) {
-            self.sort(cx, burst);
-        }
-        while excess.is_exceeded_by(self.queues.load(EXCESS)) {
-            self.queues.shed(cx, EXCESS, DropReason::Overflow);
-        }
-        while shared.is_exceeded_by(self.queues.total()) {
-            self.shed(cx, DropReason::Overflow);
+        if !cx.adopting {
+            let too_much = |left| excess.is_exceeded_by(left);
+            (self.queues).shed_while(cx, EXCESS, DropReason::Overflow, too_much);
+            self.shed_to(cx, shared);
         }
     }
 
@@ -275,16 +302,10 @@ impl Discipline for Adq {
         self.queues.total()
     }
 
-    /// The longer of the excess and best-effort queues pays; the conformant one only when alone.
     fn shed(&mut self, cx: &mut Context, reason: DropReason) {
-        let (excess, best_effort) = (self.queues.load(EXCESS), self.queues.load(BEST_EFFORT));
-        let queue = match (excess.is_empty(), best_effort.is_empty()) {
-            (true, true) => CONFORMANT,
-            (false, false) if best_effort.bytes > excess.bytes => BEST_EFFORT,
-            (true, false) => BEST_EFFORT,
-            (false, _) => EXCESS,
-        };
-        self.queues.shed(cx, queue, reason);
+        let victim = self.queues.victim();
+        let held = self.queues.load(victim);
+        (self.queues).shed_while(cx, victim, reason, |left| left == held);
     }
 
     fn evict(&mut self, cx: &mut Context, class: ClassId) -> Option<PacketId> {
@@ -294,15 +315,15 @@ impl Discipline for Adq {
     /// Packets that pass cannot be marked, so a burst passes only if the meter would mark none.
     fn bypass(&mut self, _cx: &mut Context, packets: &[Packet]) -> bool {
         let metered = |packet: &Packet| {
-            let unmarked = (packet.class == self.real_time) & !packet.flags.any(Flags::EXCESS);
+            let unmarked = (packet.class == self.real_time) & !is_marked(packet);
             u64::from(packet.wire_bytes) * u64::from(unmarked)
         };
-        let bytes = packets.iter().map(metered).sum();
+        let bytes: u64 = packets.iter().map(metered).sum();
         let (Some(first), Some(last)) = (packets.first(), packets.last()) else {
             return true;
         };
         self.meter.advance(first.arrival);
-        let conforms = self.meter.has(bytes);
+        let conforms = bytes <= self.meter.bytes();
         if conforms {
             self.meter.advance(last.arrival);
             self.meter.take(bytes);

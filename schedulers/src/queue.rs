@@ -161,6 +161,25 @@ impl Queue {
         store.next[tail.index()] = first;
     }
 
+    /// Cuts off the packets at the front for which `takes` is true, with no link rewritten.
+    #[inline]
+    pub fn take_while(
+        &mut self,
+        store: &mut Store,
+        mut takes: impl FnMut(PacketId, &mut Packet) -> bool,
+    ) -> Self {
+        let slots = &mut *store.slots;
+        let next = &store.next[..slots.len()];
+        let (mut head, mut tail, mut load) = (self.head, PacketId::SPARE, Load::ZERO);
+        while load.packets < self.load.packets && takes(head, &mut slots[head.index()].packet) {
+            load += Load::packet(slots[head.index()].packet.wire_bytes);
+            (head, tail) = (next[head.index()], head);
+        }
+        self.load -= load;
+        let head = std::mem::replace(&mut self.head, head);
+        Self { head, tail, load }
+    }
+
     /// Drops from the back while `too_much` says so, given the queue's load and the packet at its
     /// back. Returns what was dropped.
     #[inline]

@@ -47,12 +47,13 @@ impl Meter {
         }
     }
 
+    /// The tokens that it holds.
     #[inline]
-    pub fn has(&self, bytes: u64) -> bool {
-        bytes <= self.bytes
+    pub fn bytes(&self) -> u64 {
+        self.bytes
     }
 
-    /// Takes tokens that it [has](Self::has).
+    /// Takes tokens that it holds.
     #[inline]
     pub fn take(&mut self, bytes: u64) {
         self.bytes -= bytes;

@@ -9,7 +9,7 @@
 
 use crate::context::Context;
 use crate::queue::{PacketId, Queue};
-use crate::{BURST, DropReason, Flags, Limit, Load, Nanos, Packet};
+use crate::{BURST, DropReason, Limit, Load, Nanos, Packet};
 
 pub(super) const CONFORMANT: usize = 0;
 pub(super) const EXCESS: usize = 1;
@@ -19,38 +19,10 @@ pub(super) const BEST_EFFORT: usize = 2;
 /// faster than they go; with more, one step holds up the link for longer.
 const REAP: usize = 4 * BURST;
 
-/// Room to split a burst in two.
-pub(super) struct Split([[PacketId; BURST]; 2]);
-
-impl Split {
-    #[inline]
-    pub fn new() -> Self {
-        Self([[PacketId::SPARE; BURST]; 2])
-    }
-
-    /// Those of `ids` that pass `test`, and the others. Each is written to both lists and kept in
-    /// one, so there is no branch to mispredict.
-    #[inline]
-    pub fn by(
-        &mut self,
-        ids: &[PacketId],
-        mut test: impl FnMut(PacketId) -> bool,
-    ) -> (&[PacketId], &[PacketId]) {
-        let [passed, failed] = &mut self.0;
-        let mut count = 0;
-        for (seen, &id) in ids.iter().enumerate() {
-            passed[count % BURST] = id;
-            failed[(seen - count) % BURST] = id;
-            count += usize::from(test(id));
-        }
-        (&passed[..count], &failed[..ids.len() - count])
-    }
-}
-
 #[derive(Debug, Default)]
 pub(super) struct Queues {
     queues: [Queue; 3],
-    /// Numbers the real-time arrivals, as those of a burst have the same time.
+    /// Numbers the runs of real-time arrivals, as those of a burst have the same time.
     next_serial: u64,
     /// Excess packets with a serial under this are removed.
     superseded_before: u64,
@@ -80,37 +52,28 @@ impl Queues {
         head.map_or(u64::MAX, |id| cx.serials[id.index()])
     }
 
-    /// Queues those of `ids` that `limit` has room for.
+    /// Queues as much of `batch` as `limit` has room for.
     #[inline]
-    pub fn push_best_effort(&mut self, cx: &mut Context, ids: &[PacketId], limit: Limit) {
-        let batch = Queue::of(&mut cx.store, ids);
+    pub fn push_best_effort(&mut self, cx: &mut Context, batch: Queue, limit: Limit) {
         self.queues[BEST_EFFORT].append_within(cx, batch, limit);
     }
 
-    /// Queues up to a burst of packets, each by its flag once `meter` has seen it.
+    /// Moves the packets at the front of `batch` to a real-time queue, while `belongs` says so.
     #[inline]
-    pub fn push_real_time(
+    pub fn push_run(
         &mut self,
         cx: &mut Context,
-        ids: &[PacketId],
-        mut meter: impl FnMut(&mut Packet),
+        queue: usize,
+        batch: &mut Queue,
+        mut belongs: impl FnMut(&mut Packet) -> bool,
     ) {
-        let slots = cx.store.slots_mut();
-        let serials = &mut cx.serials[..slots.len()];
-        let mut serial = self.next_serial;
-        let mut split = Split::new();
-        let (excess, conformant) = split.by(ids, |id| {
-            let packet = &mut slots[id.index()].packet;
+        let (serials, serial) = (&mut *cx.serials, self.next_serial);
+        let run = batch.take_while(&mut cx.store, |id, packet| {
             serials[id.index()] = serial;
-            serial += 1;
-            meter(packet);
-            packet.flags.any(Flags::EXCESS)
+            belongs(packet)
         });
-        self.next_serial = serial;
-        for (queue, ids) in [(EXCESS, excess), (CONFORMANT, conformant)] {
-            let batch = Queue::of(&mut cx.store, ids);
-            self.queues[queue].append(&mut cx.store, batch);
-        }
+        self.next_serial += 1;
+        self.queues[queue].append(&mut cx.store, run);
     }
 
     /// Removes the excess packets that arrived before `time`.
@@ -145,16 +108,39 @@ impl Queues {
         clean
     }
 
-    /// Drops a packet if the queue has one: the oldest excess one, which is the least likely to be
-    /// sent in time, or the newest of another queue.
+    /// Drops from a queue while `too_much` says so of what is left: the oldest excess packets,
+    /// which are the least likely to be sent in time, or the newest of another queue.
     #[inline]
-    pub fn shed(&mut self, cx: &mut Context, queue: usize, reason: DropReason) {
+    pub fn shed_while(
+        &mut self,
+        cx: &mut Context,
+        queue: usize,
+        reason: DropReason,
+        too_much: impl Fn(Load) -> bool,
+    ) {
         if queue != EXCESS {
-            if let Some(id) = self.queues[queue].pop_back(&cx.store) {
-                cx.discard(id, reason);
-            }
-        } else if let Some(id) = self.queues[EXCESS].pop_front(&cx.store) {
+            self.queues[queue].drop_while(cx, reason, |left, _| too_much(left));
+            return;
+        }
+        let mut excess = self.queues[EXCESS];
+        while too_much(excess.load())
+            && let Some(id) = excess.pop_front(&cx.store)
+        {
             cx.discard(id, self.removal(cx, id).unwrap_or(reason));
+        }
+        self.queues[EXCESS] = excess;
+    }
+
+    /// Who pays for a full buffer: the longer of the excess and best-effort queues, and the
+    /// conformant one only when it is alone.
+    #[inline]
+    pub fn victim(&self) -> usize {
+        let (excess, best_effort) = (self.load(EXCESS), self.load(BEST_EFFORT));
+        match (excess.is_empty(), best_effort.is_empty()) {
+            (true, true) => CONFORMANT,
+            (true, false) => BEST_EFFORT,
+            (false, _) if best_effort.bytes > excess.bytes => BEST_EFFORT,
+            (false, _) => EXCESS,
         }
     }
 
@@ -222,16 +208,19 @@ impl Queues {
         quota: Load,
         mut goes: impl FnMut(&Packet, u64) -> bool,
     ) -> Load {
-        let (mut queue, mut sent) = (self.queues[index], Load::ZERO);
-        while sent.is_under(quota)
-            && let Some(id) = queue.front()
-            && goes(&cx.store[id], cx.serials[id.index()])
-        {
-            queue.pop_front(&cx.store);
-            sent += Load::packet(cx.store[id].wire_bytes);
-            cx.sent.push(id);
-        }
-        self.queues[index] = queue;
-        sent
+        let (serials, room) = (&*cx.serials, cx.sent.room(quota.packets));
+        let (mut packets, mut bytes) = (0, 0);
+        let run = self.queues[index].take_while(&mut cx.store, |id, packet| {
+            let goes =
+                packets < room.len() && bytes < quota.bytes && goes(packet, serials[id.index()]);
+            if goes {
+                room[packets] = id;
+                packets += 1;
+                bytes += u64::from(packet.wire_bytes);
+            }
+            goes
+        });
+        cx.sent.advance(run.load().packets);
+        run.load()
     }
 }
