@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use weir_config::{Class, Leaf, Link};
-use weir_schedulers::{ClassId, ClassState, DropReason, Nanos, Packet, Timing};
+use weir_config::{Leaf, Link};
+use weir_schedulers::{ClassId, ClassState, DropReason, Nanos, NodeRef, Packet, Timing};
 
 use super::row::Row;
 use crate::Tally;
@@ -53,7 +53,13 @@ impl Ledger {
             grace: link.rate.time_for(2 * u64::from(link.frame_bytes())) + timing.margin,
             carried: HashMap::new(),
         };
-        ledger.set_bounds(link);
+        ledger.set_bounds(
+            link,
+            NodeRef {
+                first: ClassId(0),
+                depth: 0,
+            },
+        );
         ledger
     }
 
@@ -109,20 +115,21 @@ impl Ledger {
         (next, heirs)
     }
 
-    /// Takes each leaf's delay bound from `link`: the least `max_delay` at or above it.
-    pub fn set_bounds(&self, link: &Link) {
-        fn descend(class: &Class, above: Option<Nanos>, rows: &mut std::slice::Iter<Arc<Row>>) {
+    /// Takes from `link` the delay bound of each leaf at or under `node`: the least `max_delay` at
+    /// or above the leaf.
+    pub fn set_bounds(&self, link: &Link, node: NodeRef) {
+        let mut bounds = vec![link.root.service.terms.max_delay];
+        let mut inside = node.depth == 0;
+        link.walk(|class, here| {
+            bounds.truncate(here.depth.into());
+            let above = bounds.last().copied().flatten();
             let bound = above.into_iter().chain(class.service.terms.max_delay).min();
-            if class.classes.is_empty()
-                && let Some(row) = rows.next()
-            {
-                row.set_bound(bound);
+            bounds.push(bound);
+            inside = here == node || (inside && here.depth > node.depth);
+            if inside && class.classes.is_empty() {
+                self.row(here.first).set_bound(bound);
             }
-            for child in &class.classes {
-                descend(child, bound, rows);
-            }
-        }
-        descend(&link.root, None, &mut self.rows.iter());
+        });
     }
 
     /// Counts packets that were dropped before they reached the shaper, for `Lane`, `Oversize` or

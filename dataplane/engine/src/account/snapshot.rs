@@ -111,7 +111,10 @@ impl Snapshot {
     pub fn since(&self, earlier: &Self) -> Self {
         let mut window = self.clone();
         window.elapsed = self.elapsed.saturating_sub(earlier.elapsed);
-        for (link, earlier) in window.links.iter_mut().zip(&earlier.links) {
+        for link in &mut window.links {
+            let Some(earlier) = earlier.links.iter().find(|other| other.name == link.name) else {
+                continue;
+            };
             link.total.remove(&earlier.total);
             let before: HashMap<_, _> = earlier
                 .classes

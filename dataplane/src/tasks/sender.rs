@@ -1,0 +1,254 @@
+//! Admits, schedules, paces and transmits the packets of one link.
+
+use std::sync::Arc;
+
+use arrayvec::ArrayVec;
+use dpdk::Mbuf;
+use weir_engine::{Shaper, Switch};
+use weir_schedulers::{
+    BURST, DropReason, MICROSECOND, Nanos, NodeRef, Packet, Poll, Rate, Service,
+};
+
+use super::{Intake, Receiver};
+use crate::Burst;
+use crate::lanes::Lanes;
+use crate::lcore::{Task, Turn};
+use crate::mailbox::Mailbox;
+use crate::ports::Outlet;
+
+/// How soon a port that refused a packet is tried again, once the lcore has started to sleep.
+const RETRY: Nanos = 200 * MICROSECOND;
+
+/// Where a sender's packets come from.
+#[derive(Debug)]
+pub(crate) enum Upstream {
+    /// Its own receiver, in `single_core` mode.
+    Port(Box<Receiver>),
+    Lanes(Arc<Lanes>),
+}
+
+/// What a reload replaces of an [`Upstream`].
+#[derive(Debug)]
+pub(crate) enum Supply {
+    Intake(Intake),
+    Lanes(Arc<Lanes>),
+}
+
+#[derive(Debug)]
+pub(crate) enum Order {
+    Rate(Rate),
+    Terms(NodeRef, Arc<Service>),
+    /// The switch is taken out while it is under way.
+    Reload(Option<Box<Switch>>, Supply),
+}
+
+#[derive(Debug)]
+pub(crate) struct Sender {
+    upstream: Upstream,
+    egress: Egress,
+    mailbox: Arc<Mailbox<Order>>,
+    /// An order that takes more than one turn.
+    order: Option<Order>,
+}
+
+impl Sender {
+    pub fn new(
+        upstream: Upstream,
+        shaper: Shaper<Mbuf>,
+        outlet: Outlet,
+        mailbox: Arc<Mailbox<Order>>,
+    ) -> Self {
+        let remote = matches!(upstream, Upstream::Lanes(_));
+        let egress = Egress {
+            shaper,
+            outlet,
+            outbox: Burst::new(),
+            trash: Trash::default(),
+            remote,
+        };
+        Self {
+            upstream,
+            egress,
+            mailbox,
+            order: None,
+        }
+    }
+
+    /// Does the next step of `order`, and keeps it unless that was the last.
+    #[cold]
+    fn obey(&mut self, now: Nanos, mut order: Order) {
+        let Egress {
+            shaper,
+            outbox,
+            trash,
+            ..
+        } = &mut self.egress;
+        match &mut order {
+            Order::Rate(rate) => shaper.set_rate(now, *rate),
+            Order::Terms(node, service) => shaper.retune(now, *node, service),
+            Order::Reload(switch, supply) => {
+                // Packets in the old lanes carry the old class ids, so they are taken in first.
+                if let Some(switch) = switch.take_if(|_| self.upstream.replace(supply)) {
+                    shaper.switch(switch, &mut outbox.packets);
+                }
+                let ended = if shaper.is_switching() {
+                    shaper.settle(now, trash.bin())
+                } else {
+                    None
+                };
+                if ended.is_none() {
+                    self.order = Some(order);
+                    return;
+                }
+                *switch = ended;
+            }
+        }
+        self.mailbox.finish(order);
+    }
+}
+
+impl Upstream {
+    /// Swaps its own for `supply`, if nothing is left to come from its own.
+    fn replace(&mut self, supply: &mut Supply) -> bool {
+        match (self, supply) {
+            (Self::Port(receiver), Supply::Intake(new)) => {
+                std::mem::swap(&mut receiver.intake, new)
+            }
+            (Self::Lanes(lanes), Supply::Lanes(new)) if lanes.is_spent() => {
+                std::mem::swap(lanes, new)
+            }
+            _ => return false,
+        }
+        true
+    }
+}
+
+impl Task for Sender {
+    fn turn(&mut self, mut now: Nanos, turn: &mut Turn) {
+        if let Some(order) = self.order.take().or_else(|| self.mailbox.take()) {
+            self.obey(now, order);
+            turn.changed = true;
+        }
+        let egress = &mut self.egress;
+        match &mut self.upstream {
+            Upstream::Port(receiver) => {
+                receiver.poll(now, turn);
+                egress.admit(now, &mut receiver.burst);
+            }
+            Upstream::Lanes(lanes) => {
+                let fed = lanes.drain(|burst| {
+                    // The receiver may have read the clock since this turn began.
+                    now = burst
+                        .packets
+                        .last()
+                        .map_or(now, |last| last.arrival.max(now));
+                    egress.admit(now, burst);
+                    egress.transmit(now, turn);
+                });
+                turn.worked |= fed;
+            }
+        }
+        // One burst out for each that came in, and one more, or a queue could never drain.
+        if egress.transmit(now, turn) {
+            egress.transmit(now, turn);
+        }
+        egress.trash.empty();
+    }
+
+    fn close(mut self: Box<Self>) -> u64 {
+        let Egress { shaper, trash, .. } = &mut self.egress;
+        if let Upstream::Lanes(lanes) = &self.upstream {
+            while lanes.drain(|burst| shaper.enqueue(dpdk::os::now(), burst, trash.bin())) {}
+        }
+        self.egress.outbox.len() as u64 + self.egress.shaper.close()
+    }
+}
+
+/// A shaper and its port.
+#[derive(Debug)]
+struct Egress {
+    shaper: Shaper<Mbuf>,
+    outlet: Outlet,
+    /// What the link has been charged for and the port has not yet taken.
+    outbox: Burst,
+    trash: Trash,
+    /// Whether another core has the mbufs in its cache.
+    remote: bool,
+}
+
+impl Egress {
+    /// Takes all the packets of `burst`. On an idle link they go straight out.
+    #[inline]
+    fn admit(&mut self, now: Nanos, burst: &mut Burst) {
+        if burst.is_empty() {
+            return;
+        }
+        if self.remote {
+            burst.payloads.iter().for_each(Mbuf::prefetch_header);
+        }
+        if self.outbox.is_empty() && self.shaper.bypass(now, &burst.packets) {
+            if !send(&mut self.shaper, &mut self.outlet, now, burst) {
+                std::mem::swap(&mut self.outbox, burst);
+            }
+        } else {
+            self.shaper.enqueue(now, burst, self.trash.bin());
+        }
+    }
+
+    /// Sends up to a burst, and returns whether more may be due at once.
+    #[inline]
+    fn transmit(&mut self, now: Nanos, turn: &mut Turn) -> bool {
+        let mut start = now;
+        if self.outbox.is_empty() {
+            match self.shaper.dequeue(now, &mut self.outbox, self.trash.bin()) {
+                Poll::Sent { start: first } => start = first,
+                Poll::Until(time) => turn.due = turn.due.min(time),
+                Poll::Empty => {}
+            }
+        }
+        let offered = self.outbox.len();
+        if offered == 0 {
+            return false;
+        }
+        let all = send(&mut self.shaper, &mut self.outlet, start, &mut self.outbox);
+        turn.worked |= self.outbox.len() < offered;
+        turn.due = turn.due.min(if all { now } else { now + RETRY });
+        all && offered == BURST
+    }
+}
+
+/// Offers `burst` to the port, counts what it takes, and returns whether that was all.
+#[inline]
+fn send(shaper: &mut Shaper<Mbuf>, outlet: &mut Outlet, start: Nanos, burst: &mut Burst) -> bool {
+    let taken = outlet.send(&mut burst.payloads);
+    shaper.sent(start, &burst.packets[..taken]);
+    if taken == burst.packets.len() {
+        burst.packets.clear();
+    } else {
+        burst.packets.drain(..taken);
+    }
+    burst.is_empty()
+}
+
+/// Dropped packets, on their way back to the pool together.
+#[derive(Debug, Default)]
+struct Trash(ArrayVec<Mbuf, BURST>);
+
+impl Trash {
+    #[inline]
+    fn bin(&mut self) -> impl FnMut(Mbuf, &Packet, DropReason) {
+        |frame, _, _| {
+            if self.0.is_full() {
+                self.empty();
+            }
+            self.0.push(frame);
+        }
+    }
+
+    #[inline]
+    fn empty(&mut self) {
+        if !self.0.is_empty() {
+            Mbuf::free_all(&mut self.0);
+        }
+    }
+}
