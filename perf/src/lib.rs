@@ -1,3 +1,4 @@
 //! Benchmarks, paper reproductions and the network lab.
 
 pub mod lab;
+pub mod rte_sched;

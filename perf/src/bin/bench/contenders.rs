@@ -1,0 +1,241 @@
+//! Runs one contender flat out, and counts what it forwards.
+
+use std::thread::{self, sleep};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use dpdk::{Eal, os};
+use serde::{Deserialize, Serialize};
+use weir_config::Config;
+use weir_dataplane::Dataplane;
+use weir_dataplane::rig::{self, Hooks};
+use weir_engine::Scope;
+use weir_perf::rte_sched::{self, Frames, Scheduler};
+use weir_schedulers::{BURST, DropReason};
+
+use crate::configs::{Bed, OPEN_BPS, Workload};
+use crate::hosts::{Count, Hosts, SMALL, Traffic};
+
+/// The part of the arrivals that a congested link sends.
+const SENT_SHARE: f64 = 0.9;
+const WARM_UP: Duration = Duration::from_millis(300);
+/// How often a congested link's rate is set to follow the arrivals.
+const FOLLOW_EVERY: Duration = Duration::from_millis(50);
+const SCRAPE_EVERY: Duration = Duration::from_secs(1);
+const FRAMING_BYTES: f64 = 24.0;
+/// As many packets as one of weir's lanes holds.
+const RING: u32 = 1024;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Contender {
+    Weir(Workload),
+    RteSched { pipes: u32, queue_size: u16 },
+    Bare,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Port {
+    Null,
+    Pcap,
+    /// A capture with a mix of sizes.
+    PcapMix,
+}
+
+/// All that contenders in one race have in common.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Course {
+    pub port: Port,
+    pub two_cores: bool,
+    pub congested: bool,
+    pub classes: u32,
+    pub destinations: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Trial {
+    pub contender: Contender,
+    pub course: Course,
+}
+
+/// Returns the Mpps forwarded, the share of its arrivals that the scheduler dropped, and the
+/// packets forwarded in the life of the process.
+pub fn run(Trial { contender, course }: &Trial, seconds: f64) -> Result<Vec<f64>> {
+    let mut bed = Bed::new(course.two_cores)?;
+    let mut traffic = Traffic::new(course.classes, course.destinations);
+    let hosts = Hosts::default();
+    let (frame_bytes, hooks) = if course.port == Port::Null {
+        (SMALL as f64, hosts.hooks(Some(traffic), None))
+    } else {
+        let path = bed.folder.path().join("loop.pcap");
+        bed.device = format!("net_pcap0,rx_pcap={},infinite_rx=1", path.display());
+        (
+            traffic.capture(&path, course.port == Port::PcapMix)?,
+            hosts.hooks(None, None),
+        )
+    };
+    let time = Duration::from_secs_f64(seconds);
+    let (sent, arrived) = if let Contender::Weir(workload) = contender {
+        let dataplane = Dataplane::start(bed.config(workload, OPEN_BPS)?, hooks.into())?;
+        let mut weir = Weir {
+            dataplane,
+            hosts: &hosts,
+            course: *course,
+            frame_bits: 8.0 * (frame_bytes + FRAMING_BYTES),
+        };
+        let arrived = weir.drive(WARM_UP, false)?.1;
+        if course.congested {
+            // Floors and contracts are parts of the rate, which is known only now.
+            weir.dataplane
+                .reload(bed.config(workload, weir.congesting_bps(arrived * 0.7))?)?;
+            weir.drive(WARM_UP, true)?;
+        }
+        let rates = weir.drive(time, course.congested)?;
+        ensure!(weir.dataplane.stop().buffers_lost == 0, "buffers were lost");
+        rates
+    } else {
+        let config = bed.config(&Workload::four_classes("fifo"), OPEN_BPS)?;
+        let arrivals = start_peer(contender, *course, &config, hooks)?;
+        sleep(WARM_UP);
+        let (start, sent, arrived) = (Instant::now(), hosts.delivered.get(), arrivals.get());
+        sleep(time);
+        let a_second = |packets: u64| packets as f64 / start.elapsed().as_secs_f64();
+        (
+            a_second(hosts.delivered.get() - sent),
+            a_second(arrivals.get() - arrived),
+        )
+    };
+    Ok(vec![
+        sent / 1e6,
+        (1.0 - sent / arrived).max(0.0),
+        hosts.delivered.get() as f64,
+    ])
+}
+
+struct Weir<'a> {
+    dataplane: Dataplane,
+    hosts: &'a Hosts,
+    course: Course,
+    frame_bits: f64,
+}
+
+impl Weir<'_> {
+    /// The packets that have reached the scheduler.
+    fn arrivals(&self) -> u64 {
+        if !self.course.two_cores {
+            return self.hosts.offered.get();
+        }
+        let total = &self.dataplane.snapshot(Scope::Subscribers(0)).links[0].total;
+        total.received_packets() - total.drops[DropReason::Lane as usize]
+    }
+
+    fn congesting_bps(&self, arrivals_a_second: f64) -> u64 {
+        ((SENT_SHARE * arrivals_a_second * self.frame_bits) as u64).max(1_000_000_000)
+    }
+
+    /// Returns the packets a second that were sent, and that arrived. The port offers as many as the
+    /// core can take, so a link stays congested only if its rate follows them.
+    fn drive(&mut self, time: Duration, follow: bool) -> Result<(f64, f64)> {
+        let (start, sent, arrived) = (Instant::now(), self.hosts.delivered.get(), self.arrivals());
+        let (mut last, mut scrape_at) = ((start, arrived), start);
+        while start.elapsed() < time {
+            if Instant::now() >= scrape_at {
+                scrape_at += SCRAPE_EVERY;
+                std::hint::black_box(self.dataplane.snapshot(Scope::Subscribers(0)).report());
+            }
+            sleep(FOLLOW_EVERY);
+            if follow {
+                let now = (Instant::now(), self.arrivals());
+                let bps =
+                    self.congesting_bps((now.1 - last.1) as f64 / (now.0 - last.0).as_secs_f64());
+                self.dataplane
+                    .set("download", None, &[("rate", format!("{bps}bit"))])?;
+                last = now;
+            }
+        }
+        let a_second = |packets: u64| packets as f64 / start.elapsed().as_secs_f64();
+        Ok((
+            a_second(self.hosts.delivered.get() - sent),
+            a_second(self.arrivals() - arrived),
+        ))
+    }
+}
+
+/// Starts a peer on weir's ports, pool and cores. It runs until the process ends. Returns the count
+/// of the packets that reach its scheduler.
+pub fn start_peer(
+    contender: &Contender,
+    course: Course,
+    config: &Config,
+    hooks: Hooks,
+) -> Result<Count> {
+    let cpus = os::allowed_cpus()?;
+    let (last, before) = (cpus[cpus.len() - 1], cpus[cpus.len().saturating_sub(2)]);
+    let (eal, mut inlet, mut outlet) = rig::open(config, hooks)?;
+    let (mut scheduler, pipes) = match *contender {
+        Contender::RteSched { pipes, queue_size } => (
+            Some(Scheduler::new(eal, pipes, queue_size).context("rte_sched refused its settings")?),
+            Some(pipes),
+        ),
+        _ => (None, None),
+    };
+    let mut receive = move |frames: &mut Frames| {
+        inlet.receive(0, frames);
+        if let Some(pipes) = pipes {
+            rte_sched::classify(frames, pipes);
+        }
+    };
+    let arrivals = Count::default();
+    let arrived = arrivals.clone();
+    // Congestion costs the peer nothing but its drops: it is simply asked for fewer packets.
+    let mut owed = 0.0;
+    let mut forward = move |frames: &mut Frames| {
+        arrived.add(frames.len());
+        if let Some(scheduler) = &mut scheduler {
+            owed += SENT_SHARE * frames.len() as f64;
+            scheduler.enqueue(frames);
+            if !course.congested || owed >= 1.0 {
+                scheduler.dequeue(
+                    frames,
+                    if course.congested {
+                        owed as usize
+                    } else {
+                        BURST
+                    },
+                );
+                owed = (owed - frames.len() as f64).min(BURST as f64);
+            }
+        }
+        if !frames.is_empty() {
+            outlet.send(frames);
+        }
+    };
+    if course.two_cores {
+        let (mut producer, mut consumer) = rte_sched::ring(eal, RING).context("no ring")?;
+        spin_on(eal, before, move |frames| {
+            receive(frames);
+            producer.push(frames);
+        });
+        spin_on(eal, last, move |frames| {
+            consumer.pop(frames);
+            forward(frames);
+        });
+    } else {
+        spin_on(eal, last, move |frames| {
+            receive(frames);
+            forward(frames);
+        });
+    }
+    Ok(arrivals)
+}
+
+fn spin_on(eal: Eal, cpu: usize, mut turn: impl FnMut(&mut Frames) + Send + 'static) {
+    thread::spawn(move || {
+        let _lcore = os::run_on(&[cpu])
+            .and_then(|()| eal.enlist())
+            .expect("an lcore");
+        let mut frames = Frames::new();
+        loop {
+            turn(&mut frames);
+        }
+    });
+}
