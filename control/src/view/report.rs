@@ -88,20 +88,16 @@ fn objectives(rows: &[Row]) -> String {
 }
 
 fn verdict(row: &Row, kind: ObjectiveKind, objective: &Objective) -> Cell {
-    use ObjectiveKind::{MaxDelay, MinRate};
-    let class = row.class;
-    match (kind, objective.measured) {
-        (MaxDelay, _) if !objective.met => {
-            let late = class.late_packets as f64 / class.sent_packets.max(1) as f64;
-            Cell::styled(format!("MISSED: {} late", human::share(late)), BAD)
-        }
-        _ if !objective.met => Cell::styled("MISSED", BAD),
-        _ if class.received_packets == 0 => Cell::styled("no traffic", DIM),
-        (_, None) => Cell::styled("too little to tell", DIM),
-        (MinRate, Some(got)) if got < 0.99 * objective.target => {
-            Cell::styled("met: it offered less", GOOD)
-        }
-        _ => Cell::styled("met", GOOD),
+    let (standing, words) = human::verdict(row.class, kind, objective);
+    Cell::styled(words, style(standing))
+}
+
+/// The colour of a verdict.
+pub fn style(standing: human::Standing) -> anstyle::Style {
+    match standing {
+        human::Standing::Met => GOOD,
+        human::Standing::Missed => BAD,
+        human::Standing::Untried => DIM,
     }
 }
 

@@ -12,6 +12,7 @@ mod classify;
 #[doc(hidden)]
 pub mod craft;
 mod frame;
+pub mod human;
 mod parse;
 mod rewrite;
 mod shaper;
