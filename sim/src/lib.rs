@@ -1,7 +1,8 @@
 //! The simulator: the dataplane's own classifier, schedulers and accounting, in virtual time.
 //!
 //! A [`Simulation`] of one link replays a [`Capture`] or generates [`Traffic`], and gives an
-//! [`Outcome`]. The same input always gives the same outcome.
+//! [`Outcome`]. The same input always gives the same outcome. A [`Comparison`] sets outcomes side
+//! by side, and a [`Page`] shows them in a browser.
 //!
 //! ```
 //! use weir_config::Config;
@@ -21,15 +22,21 @@
 
 mod capacity;
 mod capture;
+mod comparison;
 mod driver;
 mod error;
+mod markup;
+mod page;
 mod parcel;
+pub mod plot;
 mod simulation;
 mod timeline;
 mod traffic;
 
 pub use capture::Capture;
+pub use comparison::{Attained, Comparison, Goal, Score};
 pub use error::Error;
+pub use page::Page;
 pub use simulation::{Outcome, Simulation};
 pub use timeline::{Series, Timeline, Window};
 pub use traffic::Traffic;

@@ -32,6 +32,17 @@ pub struct Outcome {
     pub warnings: Vec<String>,
 }
 
+impl Outcome {
+    /// The warnings of several runs on one input, each once.
+    pub fn warnings_of(outcomes: &[Self]) -> Vec<&str> {
+        let mut warnings = Vec::new();
+        for warning in outcomes.iter().flat_map(|outcome| &outcome.warnings) {
+            warnings.extend((!warnings.contains(&&**warning)).then_some(&**warning));
+        }
+        warnings
+    }
+}
+
 impl<'a> Simulation<'a> {
     /// A run of `link`.
     pub fn new(link: &'a Link) -> Self {

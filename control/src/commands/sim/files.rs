@@ -1,6 +1,7 @@
 //! The files that a simulation writes. None replaces an input, and a run that fails changes none.
 
 use std::fs::{self, File};
+use std::io::Write;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
@@ -11,11 +12,11 @@ use crate::exit::bad_input;
 
 /// Refuses an output that is an input or another output, by whatever name.
 pub fn check_apart<'a>(
-    inputs: impl IntoIterator<Item = Option<&'a PathBuf>>,
-    outputs: impl IntoIterator<Item = Option<&'a PathBuf>>,
+    inputs: impl Iterator<Item = &'a Path>,
+    outputs: impl Iterator<Item = &'a PathBuf>,
 ) -> Result<()> {
-    let mut taken: Vec<&PathBuf> = inputs.into_iter().flatten().collect();
-    for output in outputs.into_iter().flatten() {
+    let mut taken: Vec<&Path> = inputs.collect();
+    for output in outputs {
         if let Some(other) = taken.iter().find(|other| is_same_file(other, output)) {
             let (output, other) = (show(output), show(other));
             return Err(bad_input(format!(
@@ -66,6 +67,13 @@ impl Output {
 
     pub fn file(&mut self) -> &mut File {
         &mut self.file
+    }
+
+    /// Makes `text` the whole of it.
+    pub fn fill(mut self, text: &str) -> Result<()> {
+        let written = self.file.write_all(text.as_bytes());
+        written.with_context(|| format!("cannot write {}", show(&self.path)))?;
+        self.keep()
     }
 
     pub fn keep(mut self) -> Result<()> {
