@@ -20,7 +20,7 @@ fn plain(value: Option<impl ToString>) -> Option<String> {
 }
 
 /// `{ key: value, ... }`
-fn map(pairs: Pairs) -> String {
+pub(crate) fn map(pairs: Pairs) -> String {
     let given = |(key, value): (_, Option<_>)| Some(format!(" {key}: {}", value?));
     let given: Vec<String> = pairs.into_iter().filter_map(given).collect();
     format!("{{{} }}", given.join(","))
@@ -170,14 +170,17 @@ pub(crate) fn device(device: &Device) -> String {
     }])
 }
 
+/// A prefix, or just its address if it holds one.
+pub(crate) fn prefix(prefix: &IpNet) -> String {
+    if prefix.prefix_len() == prefix.max_prefix_len() {
+        prefix.addr().to_string()
+    } else {
+        prefix.to_string()
+    }
+}
+
 pub(crate) fn prefixes(prefixes: &[IpNet]) -> Option<String> {
-    list(prefixes, |prefix| {
-        if prefix.prefix_len() == prefix.max_prefix_len() {
-            prefix.addr().to_string()
-        } else {
-            prefix.to_string()
-        }
-    })
+    list(prefixes, prefix)
 }
 
 pub(crate) fn matches(matches: &[Match]) -> Option<String> {
@@ -188,6 +191,13 @@ pub(crate) fn matches(matches: &[Match]) -> Option<String> {
         })
     };
     let macs = |macs: &[[u8; 6]]| list(macs, |mac| mac.map(|byte| format!("{byte:02x}")).join(":"));
+    // YAML takes a colon at either end of a word for part of a map.
+    let prefixes = |nets: &[IpNet]| {
+        list(nets, |net| match net {
+            IpNet::V4(_) => prefix(net),
+            IpNet::V6(_) => format!("\"{}\"", prefix(net)),
+        })
+    };
     list(matches, |one| {
         let tos = list(&one.tos, |tos| {
             format!("{:#04x}/{:#04x}", tos.value, tos.mask)

@@ -28,6 +28,7 @@ mod describe;
 mod diagnostic;
 mod diff;
 mod framing;
+pub mod import;
 mod keys;
 pub mod limits;
 mod matching;

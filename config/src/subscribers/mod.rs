@@ -156,3 +156,20 @@ fn targets(table: &Value<'_>, drafts: &[DraftLink<'_>]) -> Vec<Target> {
     }
     targets
 }
+
+/// Checks that a cell holds an id, and that a spreadsheet has not taken it for a number.
+pub(crate) fn check_id(id: &str) -> Result<(), Problem> {
+    if id.is_empty() {
+        return Err(Problem::new(
+            "the row has no id",
+            "give each subscriber one",
+        ));
+    }
+    if id.contains("E+") && id.replace(',', ".").parse::<f64>().is_ok() {
+        return Err(Problem::new(
+            format!("a spreadsheet has rounded this id to {}", quoted(id)),
+            "format the column as text, and enter the ids again",
+        ));
+    }
+    Ok(())
+}

@@ -170,18 +170,7 @@ impl<'a> TableReader<'a> {
     }
 
     fn claim_id(&mut self, id: &str, row: u32) -> Result<Arc<str>, Problem> {
-        if id.is_empty() {
-            return Err(Problem::new(
-                "the row has no id",
-                "give each subscriber one",
-            ));
-        }
-        if id.contains("E+") && id.replace(',', ".").parse::<f64>().is_ok() {
-            return Err(Problem::new(
-                format!("a spreadsheet has rounded this id to {}", quoted(id)),
-                "format the column as text, and enter the ids again",
-            ));
-        }
+        super::check_id(id)?;
         self.claim_name(check_class_name(id)?, row)
     }
 
