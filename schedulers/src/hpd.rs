@@ -1,5 +1,5 @@
-//! Delay-bounded hybrid proportional delay, after Dovrolis, Stiliadis and Ramanathan, with Antila
-//! and Luoma's estimators and bound.
+//! Delay-bounded hybrid proportional delay, after Lamminen's thesis, with Antila and Luoma's
+//! estimators.
 //!
 //! The class whose delay is greatest against its ratio goes next, where its delay is a blend of
 //! its running average and its head packet's wait. The average holds the ratios in the long run,
