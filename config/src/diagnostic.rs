@@ -33,8 +33,7 @@ impl Problem {
         word: &str,
         known: impl IntoIterator<Item = S>,
     ) -> Self {
-        // More would make an error in each row of a large table slow to report.
-        const MOST_COMPARED: usize = 500;
+        const MOST_COMPARED: usize = 5_000;
         const MOST_LISTED: usize = 32;
         let known: Vec<S> = known.into_iter().take(MOST_COMPARED).collect();
         let known: Vec<&str> = known.iter().map(S::as_ref).collect();
@@ -56,6 +55,18 @@ impl Problem {
             cure: self.cure,
         }
     }
+}
+
+/// `known`, to find a suggestion among, or none of them once there are many `errors`: searching
+/// thousands of names for each of thousands of rows would take minutes.
+pub(crate) fn candidates<I: IntoIterator>(
+    known: I,
+    errors: usize,
+) -> impl Iterator<Item = I::Item> {
+    const MOST_SUGGESTIONS: usize = 100;
+    known
+        .into_iter()
+        .take_while(move |_| errors < MOST_SUGGESTIONS)
 }
 
 /// The one of `known` that `word` is most likely a slip for.
@@ -166,6 +177,11 @@ impl Diagnostics {
         self.errors.len() + self.omitted
     }
 
+    /// Whether so many were found that this is the wrong file, and looking on would tell nothing.
+    pub(crate) fn is_hopeless(&self) -> bool {
+        self.len() >= 2 * Self::MOST_KEPT
+    }
+
     /// Whether there is none.
     pub fn is_empty(&self) -> bool {
         self.errors.is_empty()
@@ -199,7 +215,7 @@ impl fmt::Display for Diagnostics {
             write!(f, "{}{error}", if index == 0 { "" } else { "\n" })?;
         }
         if self.omitted > 0 {
-            write!(f, "\nand {} more", self.omitted)?;
+            write!(f, "\nand at least {} more", self.omitted)?;
         }
         Ok(())
     }

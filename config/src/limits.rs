@@ -19,6 +19,6 @@ pub const NAME_BYTES: usize = 255;
 /// The size of a subscriber table.
 pub const TABLE_BYTES: u64 = 512 << 20;
 /// Classes that subscriber tables make in all links together, those of plans included.
-pub const SUBSCRIBER_CLASSES: usize = 16_000_000;
+pub const SUBSCRIBER_CLASSES: usize = 10_000_000;
 /// Addresses and prefixes in a subscriber table.
 pub const PREFIXES: usize = 8_000_000;

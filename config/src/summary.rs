@@ -177,10 +177,14 @@ impl ClassSummary {
         } else {
             parent_ceiling
         };
-        let addresses =
-            (class.subscriber.as_ref()).and_then(|row| describe::prefixes(&row.prefixes));
+        let excess = describe::matches(&class.excess).filter(|_| acts_on(parent, "excess", terms));
+        settings.extend(excess.map(|excess| ("excess".into(), excess)));
+        if let Some(row) = &class.subscriber {
+            settings.extend(describe::prefixes(&row.prefixes).map(|all| ("addresses".into(), all)));
+            settings.extend(row.vlan.map(|id| ("vlan".into(), id.to_string())));
+        }
         Self {
-            matches: describe::matches(&class.matches).or(addresses),
+            matches: describe::matches(&class.matches),
             default: class.default,
             min_rate_bps: terms.min_rate.map(Rate::bps),
             max_rate_bps: terms.max_rate.map(Rate::bps),
@@ -193,7 +197,7 @@ impl ClassSummary {
 
     /// What is shown after its name.
     fn details(&self) -> Vec<String> {
-        const LONGEST_MATCH: usize = 60;
+        const LONGEST_MATCH: usize = 120;
         let matches = self
             .matches
             .iter()

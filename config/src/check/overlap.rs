@@ -37,13 +37,40 @@ impl Set for RangeInclusive<u16> {
     }
 }
 
-impl Set for Tos {
-    fn holds(&self, other: &Self) -> bool {
-        self.mask & !other.mask == 0 && self.meets(other)
+/// The TOS bytes that a match lets through, a bit for each.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct TosSet([u64; 4]);
+
+impl TosSet {
+    pub const EMPTY: Self = Self([0; 4]);
+    const ALL: Self = Self([u64::MAX; 4]);
+
+    /// `None` if the match reads neither `dscp` nor `tos`, and so takes frames without IP too.
+    pub fn of(one: &Match) -> Option<Self> {
+        let dscps = one.dscp.iter().map(|dscp| Tos {
+            value: dscp << 2,
+            mask: 0xfc,
+        });
+        match (Self::any_of(dscps), Self::any_of(one.tos.iter().copied())) {
+            (Some(dscp), Some(tos)) => Some(dscp.without(Self::ALL.without(tos))),
+            (dscp, tos) => dscp.or(tos),
+        }
     }
 
-    fn meets(&self, other: &Self) -> bool {
-        (self.value ^ other.value) & self.mask & other.mask == 0
+    fn any_of(tests: impl ExactSizeIterator<Item = Tos>) -> Option<Self> {
+        let mut set = (tests.len() > 0).then_some(Self::EMPTY)?;
+        for tos in tests {
+            for byte in
+                (tos.value..=tos.value | !tos.mask).filter(|byte| byte & tos.mask == tos.value)
+            {
+                set.0[usize::from(byte / 64)] |= 1 << (byte % 64);
+            }
+        }
+        Some(set)
+    }
+
+    pub fn without(self, other: Self) -> Self {
+        Self(std::array::from_fn(|index| self.0[index] & !other.0[index]))
     }
 }
 
@@ -59,10 +86,10 @@ fn apart<T: Set>(one: &[T], other: &[T]) -> bool {
     !one.is_empty() && !other.is_empty() && !one.iter().any(meets)
 }
 
-/// Joins `test` of each key that reads one header field.
+/// Joins `test` of each key that reads one header field, other than the TOS byte.
 macro_rules! each_field {
     ($test:ident($one:ident, $other:ident), $join:tt) => {
-        each_field!($test, $one, $other, $join; dscp tos src dst src_port dst_port protocol vlan
+        each_field!($test, $one, $other, $join; src dst src_port dst_port protocol vlan
             inner_vlan pcp mpls_tc ethertype src_mac dst_mac)
     };
     ($test:ident, $one:ident, $other:ident, $join:tt; $first:ident $($key:ident)*) => {
@@ -70,7 +97,7 @@ macro_rules! each_field {
     };
 }
 
-/// Whether `wide` takes every packet that `narrow` does.
+/// Whether `wide` takes every packet that `narrow` does, leaving the TOS byte aside.
 pub(super) fn covers(wide: &Match, narrow: &Match) -> bool {
     let hosts = [&narrow.host, &narrow.src, &narrow.dst];
     let ports = [&narrow.port, &narrow.src_port, &narrow.dst_port];
@@ -81,7 +108,8 @@ pub(super) fn covers(wide: &Match, narrow: &Match) -> bool {
 
 /// Whether no packet matches both.
 pub(super) fn excludes(one: &Match, other: &Match) -> bool {
-    each_field!(apart(one, other), ||)
+    let tos = TosSet::of(one).zip(TosSet::of(other));
+    tos.is_some_and(|(one, other)| one.without(other) == one) || each_field!(apart(one, other), ||)
 }
 
 /// The number of its values, which bounds the cost of comparing it.
@@ -89,7 +117,11 @@ pub(super) fn size(one: &Match) -> usize {
     fn count<T>(values: &[T], _: &[T]) -> usize {
         values.len()
     }
-    1 + one.host.len() + one.port.len() + each_field!(count(one, one), +)
+    1 + one.dscp.len()
+        + one.tos.len()
+        + one.host.len()
+        + one.port.len()
+        + each_field!(count(one, one), +)
 }
 
 /// Why no packet can match it, if that is so.
@@ -109,17 +141,13 @@ pub(super) fn contradiction(one: &Match) -> Option<&'static str> {
     let needs_ip = has_ports
         || addresses.iter().any(|key| !key.is_empty())
         || one.dscp.len() + one.tos.len() + one.protocol.len() > 0;
-    let as_tos = |dscp: &u8| Tos {
-        value: dscp << 2,
-        mask: 0xfc,
-    };
     if only(true) && only(false) {
         Some("it wants both IPv4 and IPv6 addresses")
     } else if has_ports && apart(&one.protocol, WITH_PORTS) {
         Some("it wants a port of a protocol that has none")
     } else if needs_ip && apart(&one.ethertype, WITH_IP) {
         Some("it wants IP fields in an EtherType that carries no IP")
-    } else if apart(&one.tos, &one.dscp.iter().map(as_tos).collect::<Vec<_>>()) {
+    } else if TosSet::of(one) == Some(TosSet::EMPTY) {
         Some("its `dscp` and `tos` disagree")
     } else {
         None

@@ -1,9 +1,9 @@
 //! Finds rules that can never match, and classes that no packet can reach.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use super::Finding;
-use super::overlap::{contradiction, covers, excludes, size};
+use super::overlap::{TosSet, contradiction, covers, excludes, size};
 use crate::text::quoted;
 use crate::{Class, Match, Problem, Rule};
 
@@ -32,13 +32,11 @@ pub(crate) fn check<'a>(
         search.add(&rule.class, &rule.matches);
     }
     // What a rule sends to a parent is matched again below it, so it hides nothing for certain.
-    let parents: HashMap<&str, bool> = root
-        .descendants()
-        .map(|c| (&*c.name, !c.classes.is_empty()))
-        .collect();
-    search
-        .earlier
-        .retain(|(class, _)| parents.get(class) == Some(&false));
+    if !rules.is_empty() {
+        let parents = root.descendants().filter(|class| !class.classes.is_empty());
+        let parents: HashSet<&str> = parents.map(|class| &*class.name).collect();
+        search.earlier.retain(|(class, _)| !parents.contains(class));
+    }
     search.family(root, true, &[]);
     (search.findings, dead_rules)
 }
@@ -153,11 +151,22 @@ impl<'a> Search<'a> {
                 "widen the parent's `match`",
             ));
         }
+        // Several earlier matches may each take some of its TOS bytes.
+        let mut left = TosSet::of(one);
+        let mut takes_rest = |other: &Match| match (TosSet::of(other), &mut left) {
+            (None, _) => true,
+            (Some(_), None) => false,
+            (Some(taken), Some(left)) => {
+                *left = left.without(taken);
+                *left == TosSet::EMPTY
+            }
+        };
         let mut earlier = self.earlier.iter().take_while(|(_, other)| afford(other));
-        let (first, _) =
-            earlier.find(|(name, other)| Some(*name) != class && covers(other, one))?;
+        let (first, _) = earlier.find(|(name, other)| {
+            Some(*name) != class && covers(other, one) && takes_rest(other)
+        })?;
         let reason = format!(
-            "an earlier match sends all such packets to {}",
+            "all such packets are matched earlier, and go to {}",
             quoted(first)
         );
         Some((reason, "the first match wins: put the narrower one first"))

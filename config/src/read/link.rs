@@ -8,6 +8,7 @@ use super::class::ClassReader;
 use super::terms::byte_count;
 use super::{matching, too_many};
 use crate::check::{self, Checker};
+use crate::diagnostic::candidates;
 use crate::text::quoted;
 use crate::units::{self, parse_choice, parse_integer};
 use crate::yaml::{Map, Value};
@@ -93,7 +94,8 @@ impl<'a> DraftLink<'a> {
                 .get("class")
                 .filter(|_| unknown.contains(&*rule.class))
             {
-                place.error_with(|| Problem::unknown("class", &rule.class, names()));
+                let known = candidates(names(), place.document().error_count());
+                place.error(Problem::unknown("class", &rule.class, known));
             }
         }
     }

@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 use self::plan::{DIRECTIONS, Plan};
 use self::table::TableReader;
 use self::target::Target;
+use crate::diagnostic::candidates;
 use crate::read::link::DraftLink;
 use crate::text::{self, quoted};
 use crate::yaml::{Map, Value};
@@ -42,10 +43,15 @@ impl<'a> Plans<'a> {
         plans
     }
 
-    fn find(&self, name: &str) -> Result<(usize, &Plan), Problem> {
+    /// A plan with its number. `errors` is how many have been found so far.
+    fn find(&self, name: &str, errors: usize) -> Result<(usize, &Plan), Problem> {
         match self.numbers.get(name) {
             Some(&number) => Ok((number, &self.all[number])),
-            None => Err(Problem::unknown("plan", name, &self.names)),
+            None => Err(Problem::unknown(
+                "plan",
+                name,
+                candidates(&self.names, errors),
+            )),
         }
     }
 }
@@ -76,7 +82,7 @@ fn read_table(
         (given.as_ref().filter(|plan| plan.is_map())).map(|plan| Plan::read("unmatched", plan));
     let named = given
         .filter(|plan| !plan.is_map())
-        .and_then(|name| name.parse(|name| plans.find(name)));
+        .and_then(|name| name.parse(|name| plans.find(name, 0)));
     let unmatched = (inline.as_ref().or(named.map(|(_, plan)| plan))).filter(|plan| plan.sound);
     let unmatched = unmatched.unwrap_or(&plans.all[Plans::NONE]);
 

@@ -70,6 +70,7 @@ impl<'a> TableReader<'a> {
         if let Some(problem) = columns.unknown() {
             self.warnings.push(at_header(problem));
         }
+        (self.reserve(&sheet, &columns)).map_err(|problem| problem.at("").in_file(file, None))?;
         sheet.for_each(|row| {
             if row.is_comment {
                 self.comment(row, &columns);
@@ -78,7 +79,7 @@ impl<'a> TableReader<'a> {
             } else {
                 self.row(row, &columns);
             }
-            self.is_within_limits(row.place)
+            self.should_go_on(row.place)
         });
         Ok(())
     }
@@ -91,18 +92,40 @@ impl<'a> TableReader<'a> {
         result.map_err(|problem| self.fail(place, problem)).ok()
     }
 
-    fn is_within_limits(&mut self, place: Place) -> bool {
-        // A table with this many errors is the wrong file, and the rest would tell nothing new.
-        const MOST_ERRORS: usize = 100_000;
-        let problem = if *self.budget == 0 {
-            too_many("classes of subscribers", limits::SUBSCRIBER_CLASSES)
-        } else if self.prefixes.len() > limits::PREFIXES {
-            too_many("addresses", limits::PREFIXES)
-        } else {
-            return self.errors.len() < MOST_ERRORS;
+    /// Counts the classes before making any, as a small file can ask for very many.
+    fn reserve(&mut self, sheet: &Sheet<'_>, columns: &Columns<'_>) -> Result<(), Problem> {
+        let size = |plan: &Plan| -> usize {
+            let sides = self
+                .targets
+                .iter()
+                .map(|target| &plan.sides[target.direction]);
+            sides.map(|class| 1 + class.descendants().count()).sum()
         };
-        self.fail(place, (String::new(), problem));
-        false
+        let sizes: Vec<usize> = self.plans.all.iter().map(size).collect();
+        let (mut rows, mut classes) = (0, 0);
+        sheet.for_each(|row| {
+            let plan = self.plans.numbers.get(columns.text(row, Field::Plan));
+            classes += sizes[plan.copied().unwrap_or(Plans::NONE)];
+            rows += 1;
+            classes <= *self.budget
+        });
+        let left = self.budget.checked_sub(classes);
+        *self.budget =
+            left.ok_or_else(|| too_many("classes of subscribers", limits::SUBSCRIBER_CLASSES))?;
+        self.names.reserve(rows);
+        self.prefixes.reserve(rows);
+        Ok(())
+    }
+
+    fn should_go_on(&mut self, place: Place) -> bool {
+        let full = self.prefixes.len() > limits::PREFIXES;
+        if full {
+            self.fail(
+                place,
+                (String::new(), too_many("addresses", limits::PREFIXES)),
+            );
+        }
+        !full && !self.errors.is_hopeless()
     }
 
     /// A spreadsheet does not quote a cell that starts with `#`, so a comment may be a subscriber.
@@ -126,7 +149,9 @@ impl<'a> TableReader<'a> {
         );
         let subscriber = self.subscriber(row, columns);
         let subscriber = self.accept(place, subscriber).map(Arc::new);
-        let plan = self.plans.find(columns.text(row, Field::Plan));
+        let plan = self
+            .plans
+            .find(columns.text(row, Field::Plan), self.errors.len());
         let plan = self.accept(
             place,
             plan.map_err(|problem| columns.blame(Field::Plan, problem)),
@@ -240,9 +265,8 @@ impl<'a> TableReader<'a> {
         let mut parents = [0; 2];
         for (target, parent) in self.targets.iter().zip(&mut parents) {
             let Some(found) = target.find(name) else {
-                let problem = || columns.blame(Field::Parent, target.unknown_parent(name));
-                self.errors
-                    .push_with(|| locate(self.file, row.place, problem()));
+                let problem = target.unknown_parent(name, self.errors.len());
+                self.fail(row.place, columns.blame(Field::Parent, problem));
                 return None;
             };
             *parent = found;
@@ -309,7 +333,6 @@ impl<'a> TableReader<'a> {
         let mut clash = None;
         let template = &plan.sides[self.targets[target].direction];
         let class = instantiate(template, id, &mut |name| {
-            *self.budget = self.budget.saturating_sub(1);
             let name = self.claim_name(name, row);
             name.map_err(|problem| clash = Some(problem))
                 .unwrap_or_default()
@@ -331,7 +354,7 @@ impl<'a> TableReader<'a> {
         }
         let ceiling = class.service.terms.ceiling_under(parent.ceiling);
         adq::check(&class, ceiling, target.frame_bytes).map_err(|finding| finding.problem)?;
-        *self.budget = self.budget.saturating_sub(1);
+
         parent.subscribers.push(class);
         Ok(())
     }

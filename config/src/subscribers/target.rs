@@ -6,6 +6,8 @@ use std::sync::Arc;
 use weir_schedulers::{Kind, Rate};
 
 use super::plan::instantiate;
+use crate::check::abilities::nests;
+use crate::diagnostic::candidates;
 use crate::read::link::DraftLink;
 use crate::text::quoted;
 use crate::yaml::Value;
@@ -69,8 +71,8 @@ impl Target {
     }
 
     /// The problem with a name that [`Self::find`] does not know.
-    pub fn unknown_parent(&self, name: &str) -> Problem {
-        let mut problem = Problem::unknown("parent", name, &self.names);
+    pub fn unknown_parent(&self, name: &str, errors: usize) -> Problem {
+        let mut problem = Problem::unknown("parent", name, candidates(&self.names, errors));
         problem.problem += &format!(": the link {} has no such class", quoted(&self.name));
         if self.names.is_empty() {
             problem.cure = "add it to the link's `classes`, or leave the cell empty".into();
@@ -92,6 +94,7 @@ impl Target {
             &place,
         );
         imply_tree(&mut link.root, Some(map.value()));
+        prepare_empty_sites(&mut link.root, &place);
 
         for class in link.root.classes.iter_mut().filter(|class| class.default) {
             class.default = false;
@@ -149,6 +152,20 @@ fn graft<'a>(
         node.classes = subscribers;
     }
     any
+}
+
+/// A parent that no match leads to can only be waiting for its first subscriber.
+fn prepare_empty_sites<'a>(node: &mut Class, place: &impl Fn(&Class) -> Option<Value<'a>>) {
+    if !nests(node.service.kind) {
+        return;
+    }
+    let is_site = |class: &&mut Class| !class.classes.is_empty() && class.subscriber.is_none();
+    for site in node.classes.iter_mut().filter(is_site) {
+        if site.matches.is_empty() && site.descendants().all(|class| class.matches.is_empty()) {
+            imply_tree(site, place(site).as_ref());
+        }
+        prepare_empty_sites(site, place);
+    }
 }
 
 fn imply_tree(node: &mut Class, value: Option<&Value<'_>>) {

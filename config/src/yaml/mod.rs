@@ -174,8 +174,7 @@ impl<'a> Value<'a> {
         self.error_with(|| problem);
     }
 
-    /// Notes an error here, which is worked out only if it will be shown.
-    pub(crate) fn error_with(&self, problem: impl FnOnce() -> Problem) {
+    fn error_with(&self, problem: impl FnOnce() -> Problem) {
         let mut errors = self.document.errors.borrow_mut();
         errors.push_with(|| self.place(problem()));
     }
@@ -237,6 +236,9 @@ impl<'a> Value<'a> {
 
     /// Its text, read by `parser`.
     pub fn parse<T>(&self, parser: impl FnOnce(&'a str) -> Result<T, Problem>) -> Option<T> {
+        if self.document.errors.borrow().is_hopeless() {
+            return None;
+        }
         self.accept(parser(self.text()?))
     }
 

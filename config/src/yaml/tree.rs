@@ -6,7 +6,7 @@ use std::rc::Rc;
 use serde_saphyr::granit_parser::{Event, Parser, ScalarStyle, ScanError};
 
 use crate::Problem;
-use crate::limits::{NAME_BYTES, YAML_DEPTH, YAML_VALUES};
+use crate::limits::{CLASS_DEPTH, NAME_BYTES, YAML_DEPTH, YAML_VALUES};
 use crate::text::quoted;
 
 /// A value. An alias shares the content of its anchor, so nothing is ever written out.
@@ -28,11 +28,20 @@ pub(super) enum Content {
 /// A problem and its line.
 pub(super) type Fault = (u32, Problem);
 
+/// How large a value is with its aliases written out.
+#[derive(Clone, Copy)]
+struct Extent {
+    values: usize,
+    depth: usize,
+}
+
 /// A list or map whose end has not come.
 struct Open {
     line: u32,
     anchor: usize,
     values_before: usize,
+    /// The greatest depth among its items.
+    depth: usize,
     /// A map's are keys and values in turn.
     items: Vec<Node>,
 }
@@ -40,8 +49,7 @@ struct Open {
 #[derive(Default)]
 struct Builder {
     open: Vec<Open>,
-    /// Each with the number of values that it stands for.
-    anchors: HashMap<usize, (Content, usize)>,
+    anchors: HashMap<usize, (Content, Extent)>,
     values: usize,
     root: Option<Node>,
     bad_keys: Vec<Fault>,
@@ -93,14 +101,15 @@ impl Builder {
                     true => Content::Empty,
                     false => Content::Text(value.into()),
                 };
-                self.place(Node { line, content }, anchor, values)
+                self.place(Node { line, content }, anchor, Extent { values, depth: 0 })
             }
             Event::Alias { anchor_id, .. } => {
-                let (content, values) = self.anchors.get(&anchor_id).cloned().ok_or_else(|| {
+                let (content, extent) = self.anchors.get(&anchor_id).cloned().ok_or_else(|| {
                     Problem::new("this alias stands inside its own anchor", "remove it")
                 })?;
-                self.count(values)?;
-                self.place(Node { line, content }, 0, values)
+                self.count(extent.values)?;
+                self.descend(extent.depth)?;
+                self.place(Node { line, content }, 0, extent)
             }
             Event::SequenceStart { .. } | Event::MappingStart { .. } => self.begin(line, anchor),
             Event::SequenceEnd { .. } => self.end(false),
@@ -120,17 +129,23 @@ impl Builder {
         Ok(())
     }
 
-    fn begin(&mut self, line: u32, anchor: usize) -> Result<(), Problem> {
-        if self.open.len() == YAML_DEPTH {
+    fn descend(&self, levels: usize) -> Result<(), Problem> {
+        if self.open.len() + levels > YAML_DEPTH {
             return Err(Problem::new(
                 format!("maps and lists are nested more than {YAML_DEPTH} deep"),
-                "nest them less",
+                format!("nest them less; classes go to {CLASS_DEPTH} levels"),
             ));
         }
+        Ok(())
+    }
+
+    fn begin(&mut self, line: u32, anchor: usize) -> Result<(), Problem> {
+        self.descend(1)?;
         self.open.push(Open {
             line,
             anchor,
             values_before: self.values,
+            depth: 0,
             items: Vec::new(),
         });
         self.count(1)
@@ -145,7 +160,14 @@ impl Builder {
             false => Content::List(open.items.into()),
         };
         let (line, values) = (open.line, self.values - open.values_before);
-        self.place(Node { line, content }, open.anchor, values)
+        self.place(
+            Node { line, content },
+            open.anchor,
+            Extent {
+                values,
+                depth: open.depth + 1,
+            },
+        )
     }
 
     fn pair_up(&mut self, items: Vec<Node>) -> Result<Content, Problem> {
@@ -177,12 +199,15 @@ impl Builder {
         Ok(Content::Map(entries.into()))
     }
 
-    fn place(&mut self, node: Node, anchor: usize, values: usize) -> Result<(), Problem> {
+    fn place(&mut self, node: Node, anchor: usize, extent: Extent) -> Result<(), Problem> {
         if anchor != 0 {
-            self.anchors.insert(anchor, (node.content.clone(), values));
+            self.anchors.insert(anchor, (node.content.clone(), extent));
         }
         match (self.open.last_mut(), &self.root, &node.content) {
-            (Some(open), ..) => open.items.push(node),
+            (Some(open), ..) => {
+                open.depth = open.depth.max(extent.depth);
+                open.items.push(node);
+            }
             (None, _, Content::Empty) => {}
             (None, None, _) => self.root = Some(node),
             (None, Some(_), _) => {
