@@ -14,8 +14,14 @@ use crate::{MICROSECOND, Nanos, Pace, Rate, SECOND};
 const WINDOW: Nanos = 250 * MICROSECOND;
 /// The full frames that one sample should span, so that one more or less does not swing it.
 const WINDOW_FRAMES: u64 = 4;
-/// Each sample fades those before it by one part in this many.
-const FADE: u64 = 4;
+/// What each sample leaves of those before it.
+const KEPT: f64 = 0.75;
+/// The past weighs no more than this many times the latest sample. With more, a long starvation
+/// outweighs many samples of good service; with less, so does a class's turn the waits around it.
+const PAST_SAMPLES: f64 = 16.0;
+/// An estimate that has not been renewed for this long says nothing about a class that wakes. It
+/// then starts from the ceiling, as too low a guess would have it drop packets that it can send.
+const STALE: Nanos = SECOND;
 /// The time constant with which the worst lag is forgotten. Less is caught out by each return of
 /// a sibling that comes and goes; more keeps bounded classes hurried long after one bad moment.
 const LAG_MEMORY: Nanos = 8 * SECOND;
@@ -31,6 +37,7 @@ pub(super) struct Gauge {
     past: Usage,
     /// A sample ends with this many bytes or this much time, whichever comes first.
     full: Usage,
+    stale_at: Nanos,
     ceiling: Rate,
     top: Pace,
     /// Somewhat under the estimate, so that a lag is made up while the class gets its usual rate.
@@ -58,6 +65,7 @@ impl Gauge {
                 bytes: WINDOW_FRAMES * u64::from(frame_bytes),
                 time: 0,
             },
+            stale_at: Nanos::MAX,
             ceiling,
             top: Pace::new(ceiling),
             steady: Pace::new(ceiling),
@@ -81,7 +89,7 @@ impl Gauge {
 
     /// The longest that the class has lately been behind its rate.
     #[inline]
-    pub fn lag(&self) -> Nanos {
+    pub fn worst_lag(&self) -> Nanos {
         self.worst_lag
     }
 
@@ -93,6 +101,9 @@ impl Gauge {
     /// Moves on to `now`, and returns the new estimate if that ends a sample.
     #[inline]
     pub fn advance(&mut self, now: Nanos) -> Option<Rate> {
+        if (now > self.stale_at) & (self.ready_from == Nanos::MAX) {
+            return Some(self.forget());
+        }
         let waited = now.saturating_sub(self.ready_from);
         self.ready_from = self.ready_from.max(now);
         self.lag = (self.lag + waited).min(self.greatest_lag);
@@ -101,7 +112,7 @@ impl Gauge {
         self.grace -= forgiven;
         self.sample.time += waited - forgiven;
         let full = (self.sample.bytes >= self.full.bytes) | (self.sample.time >= self.full.time);
-        (full & (self.sample.time >= WINDOW)).then(|| self.estimate())
+        (full & (self.sample.time >= WINDOW)).then(|| self.estimate(now))
     }
 
     /// The class has a packet ready now, up to which the gauge has advanced.
@@ -135,11 +146,22 @@ impl Gauge {
     }
 
     #[cold]
-    fn estimate(&mut self) -> Rate {
+    fn forget(&mut self) -> Rate {
+        (self.sample, self.past) = Default::default();
+        self.stale_at = Nanos::MAX;
+        self.expect(self.ceiling);
+        self.grace = self.full.time;
+        self.ceiling
+    }
+
+    #[cold]
+    fn estimate(&mut self, now: Nanos) -> Rate {
+        self.stale_at = now.saturating_add(STALE);
         let sample = std::mem::take(&mut self.sample);
-        let fade = |past: u64, new: u64| (past - past / FADE).saturating_add(new);
         // What went faster than the ceiling, out of a bucket or at once, says no more than that.
         let time = sample.time.max(self.top.time_for(sample.bytes));
+        let kept = KEPT.min(PAST_SAMPLES * time as f64 / self.past.time.max(1) as f64);
+        let fade = |past: u64, new: u64| ((past as f64 * kept) as u64).saturating_add(new);
         self.past = Usage {
             bytes: fade(self.past.bytes, sample.bytes),
             time: fade(self.past.time, time),

@@ -52,7 +52,7 @@ impl Nested {
             self.inner.plan_for(rate);
         }
         // The lag is measured here, so it includes that of every level above.
-        let margin = std::mem::replace(&mut cx.margin, cx.jitter + self.gauge.lag());
+        let margin = std::mem::replace(&mut cx.margin, cx.jitter + self.gauge.worst_lag());
         let result = call(&mut *self.inner, cx);
         cx.margin = margin;
         self.backlog = self.inner.backlog();

@@ -53,6 +53,15 @@ fn assert_bound_held(lab: &Lab) {
     assert!(lab.class(1).dropped.is_empty());
 }
 
+/// Drops from its first class whatever it does not expect to send in time.
+fn dropping_jobs() -> Spec {
+    let settings = JobsSettings {
+        relax: Relax::Loss,
+        ..JobsSettings::default()
+    };
+    node(Kind::Jobs(settings), [leaf().max_delay(BOUND), leaf()])
+}
+
 fn gapped(gap: Nanos) -> Spec {
     let class = leaf().terms(|terms| terms.gap = gap);
     node(Kind::Xdelay(XdelaySettings { reserve: true }), [class])
@@ -96,12 +105,7 @@ fn a_delay_bound_holds_where_service_comes_in_fits() {
 
 #[test]
 fn waiting_behind_other_frames_is_not_taken_for_a_low_rate() {
-    let settings = JobsSettings {
-        relax: Relax::Loss,
-        ..JobsSettings::default()
-    };
-    let jobs = node(Kind::Jobs(settings), [leaf().max_delay(BOUND), leaf()]);
-    let mut lab = Lab::new(&node(Kind::Priority, [jobs, leaf()]), LINK);
+    let mut lab = Lab::new(&node(Kind::Priority, [dropping_jobs(), leaf()]), LINK);
     lab.add(Source::constant(2, 2 * LINK, 1500));
     lab.add(Source::constant(0, 50 * KBIT, 64));
     lab.run_for(SECOND);
@@ -109,6 +113,41 @@ fn waiting_behind_other_frames_is_not_taken_for_a_low_rate() {
     lab.drain();
     assert!(lab.class(0).dropped.is_empty());
     assert_eq!(lab.class(0).late(BOUND), 0);
+}
+
+#[test]
+fn an_old_starvation_is_not_held_against_a_later_burst() {
+    let mut lab = Lab::new(&node(Kind::Priority, [leaf(), dropping_jobs()]), LINK);
+    lab.add(Source::constant(0, 29 * MBIT, 1500).between(0, SECOND));
+    lab.add(Source::constant(2, 2 * MBIT, 1000).between(0, SECOND / 4));
+    lab.run_for(3 * SECOND);
+    // Under 3 ms of the link, and 80 ms at the rate that the class last got.
+    lab.offer(1, 500, 20);
+    lab.drain();
+    assert_bound_held(&lab);
+}
+
+#[test]
+fn the_plan_recovers_soon_after_a_long_starvation() {
+    let mut lab = Lab::new(
+        &node(Kind::Priority, [leaf().packets(2), dropping_jobs()]),
+        LINK,
+    );
+    lab.add(Source::constant(0, 2 * LINK, 1500).between(0, 5 * SECOND));
+    lab.add(Source::constant(2, LINK, 1500));
+    lab.run_until(5 * SECOND + 40 * MILLISECOND);
+    let allocated = lab.link.state(ClassId(2)).allocated_bps.unwrap();
+    assert_near(allocated as f64, 30e6, 0.1);
+}
+
+#[test]
+fn a_delay_bound_holds_inside_one_customers_rate() {
+    for nested in bounding() {
+        let spec = node(Kind::Tree, [leaf(), nested.max_rate(10 * MBIT)]);
+        let lab = beside(Source::poisson(0, 10 * MBIT, 1500), &spec);
+        assert_near(lab.bps(1) + lab.bps(2), 10e6, 0.01);
+        assert_bound_held(&lab);
+    }
 }
 
 #[test]
