@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fmt;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::describe::{self, Pairs};
 use crate::text::printable;
@@ -16,7 +16,7 @@ const MOST_LISTED: usize = 100;
 const LONGEST_VALUE: usize = 200;
 
 /// What differs between two configs.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Diff {
     /// The first differences. All that need a restart are here, ahead of the others.
     pub differences: Vec<Difference>,
@@ -31,7 +31,7 @@ pub struct Diff {
 }
 
 /// One key that differs.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Difference {
     /// As `links.upload.rate` or `links.upload.classes.voice.max_delay`. Classes go by name alone.
     pub key: String,

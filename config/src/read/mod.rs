@@ -4,7 +4,7 @@ pub(crate) mod class;
 pub(crate) mod link;
 mod matching;
 pub(crate) mod scheduler;
-mod settings;
+pub(crate) mod settings;
 pub(crate) mod terms;
 
 use std::path::Path;

@@ -170,12 +170,13 @@ pub(super) fn metrics(value: &Value<'_>) -> Metrics {
     let map = value.map(keys::METRICS);
     let subscribers = map.parse("subscribers", |text| parse_integer(text, 0..=100_000));
     Metrics {
-        listen: map.parse("listen", listen).unwrap_or(default.listen),
+        listen: map.parse("listen", parse_listen).unwrap_or(default.listen),
         subscribers: subscribers.unwrap_or(default.subscribers),
     }
 }
 
-fn listen(text: &str) -> Result<Option<SocketAddr>, Problem> {
+/// Reads where to serve metrics: an address and a port, a port on loopback, or `off`.
+pub fn parse_listen(text: &str) -> Result<Option<SocketAddr>, Problem> {
     if let Ok(on) = parse_switch(text) {
         return Ok(Metrics::default().listen.filter(|_| on));
     }

@@ -25,6 +25,7 @@ pub use self::names::{
     show_protocol,
 };
 use crate::Problem;
+pub use crate::read::settings::parse_listen;
 use crate::text::quoted;
 
 /// Reads a rate, as `64kbit`, `2.5 Mbit/s`, `100Mbps` or `2MB/s`.

@@ -55,6 +55,18 @@ pub struct Objective {
     pub met: bool,
 }
 
+impl LinkSnapshot {
+    /// Every objective of its classes, judged on counters that cover `elapsed`.
+    pub fn objectives(&self, elapsed: Nanos) -> Vec<(&Entry, ObjectiveKind, Objective)> {
+        let judge = Judge::new(self, elapsed);
+        let of_class = |entry| {
+            let objectives = judge.objectives(entry);
+            objectives.map(move |(kind, objective)| (entry, kind, objective))
+        };
+        self.classes.iter().flat_map(of_class).collect()
+    }
+}
+
 /// Judges the classes of one link.
 pub(super) struct Judge<'a> {
     elapsed: Nanos,
