@@ -30,3 +30,12 @@ pub fn code(result: anyhow::Result<()>) -> ExitCode {
     output::note("error", format_args!("{error:#}"));
     ExitCode::from(if error.is::<BadInput>() { 2 } else { 1 })
 }
+
+/// An error of the dataplane, which exits with 2 if the config is at fault.
+pub fn from_dataplane(error: weir_dataplane::Error) -> anyhow::Error {
+    if error.is_bad_config() {
+        bad_input(error)
+    } else {
+        anyhow::anyhow!("{error}")
+    }
+}

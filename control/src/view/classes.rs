@@ -22,15 +22,15 @@ impl Row<'_> {
         self.class.objectives.values().any(|goal| !goal.met)
     }
 
-    /// The share of its packets that were dropped.
-    pub fn loss(&self) -> f64 {
-        self.class.dropped_packets as f64 / self.class.received_packets.max(1) as f64
-    }
-
     /// Its drops by reason, as `overflow 12, lane 3`.
     pub fn drops(&self) -> String {
         drops(&self.class.drops)
     }
+}
+
+/// The share of a class's packets that were dropped.
+pub fn loss(class: &ClassReport) -> f64 {
+    class.dropped_packets as f64 / class.received_packets.max(1) as f64
 }
 
 /// The counts that are not zero, with their reasons.

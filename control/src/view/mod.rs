@@ -3,4 +3,5 @@
 pub mod classes;
 pub mod grid;
 pub mod human;
+pub mod live;
 pub mod report;

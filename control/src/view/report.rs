@@ -63,7 +63,7 @@ fn counters(rows: &[Row], seconds: f64) -> String {
             human::count(class.queued_packets),
             human::time(class.delay_seconds.mean),
             human::time(class.delay_seconds.p99),
-            human::share(row.loss()),
+            human::share(classes::loss(class)),
             row.drops(),
         ]);
     }

@@ -1,0 +1,110 @@
+//! `weir demo`.
+
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use weir_config::{Config, units};
+use weir_dataplane::{Options, Stream};
+use weir_engine::Scope;
+use weir_engine::craft::Craft;
+
+use crate::daemon::{Listeners, Service};
+use crate::load::{self, Listen};
+use crate::metrics::http;
+use crate::socket::file::{self, Claim};
+use crate::view::live::Live;
+use crate::view::{human, report};
+
+const CONFIG: &str = include_str!("demo.yaml");
+
+/// The DSCP, frame length and rate of what each class offers.
+const TRAFFIC: [(&str, usize, &str); 5] = [
+    ("EF", 214, "1Mbit"),
+    ("AF41", 1214, "40Mbit"),
+    ("AF31", 614, "26Mbit"),
+    ("AF21", 814, "26Mbit"),
+    ("0", 1014, "27Mbit"),
+];
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Stop after this long, or never with `forever`
+    #[arg(long, value_name = "TIME", default_value = "10s", value_parser = load::duration)]
+    duration: Duration,
+    /// Print the report as JSON
+    #[arg(long)]
+    json: bool,
+    /// Serve metrics here, or `off` [default: 127.0.0.1:9470, or a free port if that is busy]
+    #[arg(long, value_name = "ADDRESS", value_parser = load::listen)]
+    listen: Option<Listen>,
+    /// Put the control socket here [default: as for run, or beside that if it is taken]
+    #[arg(long, value_name = "PATH")]
+    socket: Option<PathBuf>,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let config = Config::parse(CONFIG, Path::new("demo.yaml"))?.config;
+    let traffic = traffic()?;
+    let listeners = Listeners {
+        metrics: match args.listen {
+            Some(Listen(address)) => address.map(http::bind).transpose()?,
+            None => config.metrics.listen.and_then(any_port),
+        },
+        socket: match &args.socket {
+            Some(path) => Some(Claim::new(path).with_context(|| {
+                format!("cannot make the control socket {}", human::path(path))
+            })?),
+            None => any_socket(),
+        },
+    };
+    let offered: u64 = traffic.iter().map(|stream| stream.rate.bps()).sum();
+    tracing::info!(
+        "built-in traffic offers {} to a link of {}, through DPDK's null ports",
+        human::rate(offered as f64),
+        human::rate(config.links[0].rate.bps() as f64),
+    );
+    let options = Options {
+        traffic,
+        ..Options::default()
+    };
+    let service = Service::start(config, options, None, listeners)?;
+    let mut live = Live::on_terminal().filter(|_| !args.json);
+    let outcome = service.run(args.duration, |daemon| {
+        if let Some(live) = live.as_mut().filter(|live| live.is_due())
+            && let Ok(snapshot) = daemon.read(|dataplane| dataplane.snapshot(Scope::All))
+        {
+            live.show(&report::links(&snapshot.report()));
+        }
+    })?;
+    drop(live);
+    super::run::conclude(&outcome, args.json)
+}
+
+fn traffic() -> Result<Vec<Stream>> {
+    let stream = |((dscp, length, rate), port): ((&str, usize, &str), u16)| {
+        let frame = Craft::udp([192, 0, 2, 1], port, [198, 51, 100, 1], port);
+        Ok(Stream {
+            frame: frame.dscp(units::parse_dscp(dscp)?).length(length).build(),
+            rate: units::parse_rate(rate)?,
+        })
+    };
+    TRAFFIC.into_iter().zip(5000..).map(stream).collect()
+}
+
+fn any_port(usual: SocketAddr) -> Option<TcpListener> {
+    let free = (Ipv4Addr::LOCALHOST, 0).into();
+    TcpListener::bind(&[usual, free][..])
+        .inspect_err(|error| tracing::warn!("cannot serve metrics: {error}"))
+        .ok()
+}
+
+fn any_socket() -> Option<Claim> {
+    let usual = file::default_path();
+    let own = usual.with_file_name(format!("demo-{}.sock", std::process::id()));
+    Claim::new(&usual)
+        .or_else(|_| Claim::new(&own))
+        .inspect_err(|error| tracing::warn!("no control socket at {}: {error}", human::path(&own)))
+        .ok()
+}

@@ -1,0 +1,135 @@
+//! The life of a weir process: its listeners, its signals, and what it tells systemd.
+
+use std::net::TcpListener;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow};
+use sd_notify::NotifyState;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use weir_config::Config;
+use weir_dataplane::{Dataplane, Options, Outcome};
+
+use super::Daemon;
+use crate::exit::from_dataplane;
+use crate::socket::file::Claim;
+use crate::view::human;
+use crate::{doctor, metrics, server, socket};
+
+/// How often the dataplane is tended, and signals are looked for.
+const TICK: Duration = Duration::from_millis(100);
+
+/// Bound before the dataplane starts, so that a busy address fails before any NIC is touched.
+pub struct Listeners {
+    pub metrics: Option<TcpListener>,
+    pub socket: Option<Claim>,
+}
+
+/// A dataplane that forwards, and is being served.
+pub struct Service {
+    daemon: Arc<Daemon>,
+    started: Instant,
+    stop: Arc<AtomicBool>,
+    reload: Arc<AtomicBool>,
+    /// Its file goes last, so that no second weir starts while this one holds the ports.
+    _socket: Option<Claim>,
+}
+
+impl Service {
+    /// Starts to forward. SIGHUP reloads `file`, or stops a weir that has none.
+    pub fn start(
+        config: Config,
+        options: Options,
+        file: Option<PathBuf>,
+        listeners: Listeners,
+    ) -> Result<Self> {
+        let (stop, reload) = <(Arc<AtomicBool>, Arc<AtomicBool>)>::default();
+        let hangup = if file.is_some() { &reload } else { &stop };
+        for (signal, flag) in [(SIGINT, &stop), (SIGTERM, &stop), (SIGHUP, hangup)] {
+            signal_hook::flag::register(signal, flag.clone()).context("cannot handle signals")?;
+        }
+        let needs = doctor::Needs::of(&config);
+        let dataplane = Dataplane::start(config, options).map_err(|error| advise(error, &needs))?;
+        let started = Instant::now();
+        let daemon = Arc::new(Daemon::new(dataplane, file));
+
+        // Threads start only now, to inherit a CPU that does not forward.
+        if let Some(listener) = listeners.metrics {
+            tracing::info!("metrics at http://{}/metrics", listener.local_addr()?);
+            metrics::http::serve(listener, daemon.clone()).context("cannot serve metrics")?;
+        }
+        if let Some(claim) = &listeners.socket {
+            tracing::info!("control socket at {}", human::path(&claim.path));
+            socket::serve::serve(claim.listener.try_clone()?, daemon.clone())
+                .context("cannot serve the control socket")?;
+        }
+        tracing::info!("forwarding");
+        notify(&[NotifyState::Ready]);
+        Ok(Self {
+            daemon,
+            started,
+            stop,
+            reload,
+            _socket: listeners.socket,
+        })
+    }
+
+    /// Forwards until a signal, or for `duration`, and calls `each_tick` ten times a second.
+    pub fn run(self, duration: Duration, mut each_tick: impl FnMut(&Daemon)) -> Result<Outcome> {
+        let watched = sd_notify::watchdog_enabled().is_some();
+        loop {
+            thread::sleep(TICK.min(duration.saturating_sub(self.started.elapsed())));
+            if self.stop.load(Ordering::Relaxed) || self.started.elapsed() >= duration {
+                return self.finish();
+            }
+            if self.reload.swap(false, Ordering::Relaxed) {
+                self.reload_aside();
+            }
+            if let Err(error) = self.daemon.tend() {
+                // Closing the ports leaves them as the next start expects them.
+                return self.finish().and(Err(error));
+            }
+            if watched && self.daemon.health().is_ok() {
+                notify(&[NotifyState::Watchdog]);
+            }
+            each_tick(&self.daemon);
+        }
+    }
+
+    /// Reading a large config takes seconds, in which ports still need tending.
+    fn reload_aside(&self) {
+        let daemon = self.daemon.clone();
+        // The daemon logs the outcome.
+        if let Err(error) = server::spawn_thread("weir-reload", move || drop(daemon.reload())) {
+            tracing::error!("cannot start the reload: {error}");
+        }
+    }
+
+    fn finish(self) -> Result<Outcome> {
+        notify(&[NotifyState::Stopping]);
+        Ok(self.daemon.take()?.stop())
+    }
+}
+
+/// Adds what the doctor finds to a failure to start.
+fn advise(error: weir_dataplane::Error, needs: &doctor::Needs) -> anyhow::Error {
+    error
+        .dpdk_output()
+        .lines()
+        .for_each(|line| tracing::debug!("{line}"));
+    let advice = doctor::advice(needs);
+    if advice.is_empty() || error.is_bad_config() {
+        return from_dataplane(error);
+    }
+    anyhow!("{error}\n\n`weir doctor` finds:\n{advice}")
+}
+
+/// Tells systemd, if it started this process.
+pub(super) fn notify(states: &[NotifyState]) {
+    if let Err(error) = sd_notify::notify(states) {
+        tracing::debug!("cannot notify the service manager: {error}");
+    }
+}
