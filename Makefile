@@ -5,6 +5,9 @@ ARGS ?=
 SOAK_SECONDS ?= 1200
 TARGET = $(or $(CARGO_TARGET_DIR),target)
 WEIR = $(TARGET)/release/weir
+C_FILES = $(shell find dataplane perf -name '*.c')
+LINT_C = gcc -c -o /dev/null -Wall -Wextra -Werror -fanalyzer \
+	$$(pkg-config --cflags libdpdk | sed 's/\(^\| \)-I/ -isystem /g')
 SHELL_SCRIPTS = $(shell grep -rlE '^.!.*[/ ](ba)?sh$$|^. shellcheck shell=' .ci scripts packaging)
 
 .DEFAULT_GOAL := help
@@ -20,10 +23,11 @@ demo: release ## Run the dataplane on built-in traffic: no NIC, hugepages or roo
 
 test: lint test-cargo test-kubernetes test-deb test-docker test-vfio ## Run every check and test that this machine can
 
-lint: ## Check formatting, and run clippy and shellcheck
+lint: ## Check formatting, and run clippy, gcc's analyser and shellcheck
 	@scripts/setup build lint
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
+	$(foreach file,$(C_FILES),$(LINT_C) $(file) &&) true
 	shellcheck --external-sources $(SHELL_SCRIPTS)
 
 test-cargo: ## Run the Rust tests; those that make network namespaces need root
