@@ -4,6 +4,7 @@ mod changes;
 mod checks;
 mod files;
 mod hostile;
+mod import;
 mod reading;
 mod shipped;
 mod subscribers;

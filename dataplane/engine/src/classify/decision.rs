@@ -112,7 +112,10 @@ impl Decisions {
     pub fn shortcut(&self, start: Step) -> Option<Box<TosTable>> {
         let steps = byte_values().map(|tos| self.follow_tos(start, tos));
         let ends = |step: &Step| step.is_leaf() || step.is_subscribers();
-        steps[..256].iter().all(ends).then(|| Box::new(TosTable(steps)))
+        steps[..256]
+            .iter()
+            .all(ends)
+            .then(|| Box::new(TosTable(steps)))
     }
 
     /// Goes on from `step` as far as the TOS byte alone decides. A table has already looked
