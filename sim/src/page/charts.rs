@@ -11,7 +11,7 @@ use crate::plot::{Axis, COLOURS, Line, Plot, Unit};
 use crate::{Comparison, Outcome, Series, Timeline, Window};
 
 /// Drops are rarer than packets, so their ratios need this many windows to mean something.
-const WINDOWS_A_LOSS_RATIO: usize = 8;
+const WINDOWS_A_LOSS_RATIO: usize = 4;
 const OTHERS: &str = "all other classes";
 
 /// A class that has lines. Its place among them is its colour.
@@ -84,7 +84,7 @@ impl<'a> Charts<'a> {
     fn over_time(
         &self,
         tracks: &[Track],
-        unit: Unit,
+        y: Axis,
         value: impl Fn(&Window, Nanos) -> Option<f64>,
         target: impl Fn(&Terms) -> Option<f64>,
     ) -> Option<Plot> {
@@ -100,7 +100,7 @@ impl<'a> Charts<'a> {
         let targets = tracks
             .iter()
             .filter_map(|track| Some(self.level(track, target(&track.terms)?)));
-        Some(self.plot(Axis::linear(unit), measured.chain(targets).collect()))
+        Some(self.plot(y, measured.chain(targets).collect()))
     }
 
     fn plot(&self, y: Axis, lines: Vec<Line>) -> Plot {
@@ -125,7 +125,7 @@ impl<'a> Charts<'a> {
         let floor = |terms: &Terms| Some(terms.min_rate?.bps() as f64);
         self.over_time(
             tracks,
-            Unit::Bps,
+            Axis::linear(Unit::Bps),
             |window, time| Some(window.bps(time)),
             floor,
         )
@@ -134,7 +134,7 @@ impl<'a> Charts<'a> {
     fn loss(&self, tracks: &[Track]) -> Option<Plot> {
         self.over_time(
             tracks,
-            Unit::Share,
+            Axis::log(Unit::Share, 4),
             |window, _| window.loss(),
             |terms| terms.max_loss,
         )
@@ -143,7 +143,7 @@ impl<'a> Charts<'a> {
     fn mean_delay(&self, tracks: &[Track]) -> Option<Plot> {
         self.over_time(
             tracks,
-            Unit::Seconds,
+            Axis::linear(Unit::Seconds),
             |window, _| window.mean_delay(),
             |_| None,
         )
@@ -152,8 +152,7 @@ impl<'a> Charts<'a> {
     fn longest_delay(&self, tracks: &[Track]) -> Option<Plot> {
         let longest = |window: &Window, _| window.mean_delay().map(|_| seconds(window.max_delay));
         let bound = |terms: &Terms| terms.max_delay.map(seconds);
-        let lines = self.over_time(tracks, Unit::Seconds, longest, bound)?.lines;
-        Some(self.plot(Axis::log(Unit::Seconds, 4), lines))
+        self.over_time(tracks, Axis::log(Unit::Seconds, 4), longest, bound)
     }
 
     fn distribution(&self, tracks: &[Track]) -> Option<Plot> {
@@ -341,7 +340,7 @@ impl Display for Charts<'_> {
         self.section(
             f,
             "Throughput and loss",
-            &format!("Each point covers {window}. Rates are of wire bits a second."),
+            &format!("Each point covers {window}. Rates are in wire bits a second. No loss lies on the bottom edge."),
             &[("Throughput", Self::throughput), ("Loss", Self::loss)],
         )?;
         self.section(

@@ -116,6 +116,15 @@ impl<'a> Page<'a> {
             }
         }
         writeln!(f, "</table></div>")?;
+        let ratios = goals.iter().filter(|goal| goal.key.ends_with("_ratio"));
+        let mut results = ratios.flat_map(|goal| &goal.results).flatten();
+        if results.any(|result| result.standing == Standing::Missed) {
+            writeln!(
+                f,
+                "<p>Ratios are judged on the means of the whole run, which quiet spells dilute. \
+                 The last charts show them over time.</p>"
+            )?;
+        }
         self.omitted(f)
     }
 

@@ -49,6 +49,8 @@ pub struct Axis {
     /// The least positive value to show, and the greatest.
     low: f64,
     high: f64,
+    /// Whether a value is zero, which a logarithmic axis must keep apart from the least other.
+    has_zero: bool,
     end: Option<f64>,
 }
 
@@ -60,6 +62,7 @@ impl Axis {
             decades: None,
             low: f64::INFINITY,
             high: 0.0,
+            has_zero: false,
             end: None,
         }
     }
@@ -82,14 +85,15 @@ impl Axis {
     }
 
     pub(super) fn cover(&mut self, value: f64) {
+        self.has_zero |= value == 0.0;
         if value > 0.0 && value.is_finite() {
             (self.low, self.high) = (self.low.min(value), self.high.max(value));
         }
     }
 
     pub(super) fn cover_axis(&mut self, other: &Self) {
-        self.cover(other.low);
-        self.cover(other.high);
+        (self.low, self.high) = (self.low.min(other.low), self.high.max(other.high));
+        self.has_zero |= other.has_zero;
     }
 
     /// Lays the axis out between two places in the image.
@@ -107,7 +111,8 @@ impl Axis {
             }
             Some(decades) => {
                 let top = (high.log10() - 1e-9).ceil() as i32;
-                let bottom = (self.low.min(high).log10() + 1e-9).floor() as i32;
+                let low = self.low.min(high) / if self.has_zero { 2.0 } else { 1.0 };
+                let bottom = (low.log10() + 1e-9).floor() as i32;
                 let bottom = bottom.clamp(top - decades, top - 1);
                 let ticks = (bottom..=top).map(|power| 10_f64.powi(power));
                 (ticks.collect(), 10_f64.powi(bottom), 10_f64.powi(top))

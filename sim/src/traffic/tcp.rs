@@ -43,6 +43,8 @@ pub(super) struct Connection<'a> {
     settings: &'a Settings,
     activity: Activity,
     rtt: Nanos,
+    /// How far into each span of activity it starts, so that a source's flows are not in step.
+    offset: Nanos,
     now: Nanos,
     /// When the application next starts or stops writing.
     application_at: Nanos,
@@ -65,12 +67,14 @@ impl<'a> Connection<'a> {
     pub fn new(settings: &'a Settings, activity: Activity, flow: u32, phase: f64) -> Self {
         let rtt = settings.rtts[flow as usize % settings.rtts.len()];
         let cycle = rtt + settings.transfer.map_or(0, |transfer| transfer.pause);
+        let offset = (phase * cycle.min(activity.stop - activity.start) as f64) as Nanos;
         Self {
             settings,
             activity,
             rtt,
+            offset,
             now: 0,
-            application_at: activity.start + (phase * cycle as f64) as Nanos,
+            application_at: activity.start + offset,
             sender: Sender::new(settings.window, rtt),
             receiver: Receiver::default(),
             acks: VecDeque::new(),
@@ -101,27 +105,19 @@ impl<'a> Connection<'a> {
         if let Some(transfer) = self.settings.transfer
             && self.application_at == NEVER
             && self.sender.unacknowledged == self.sender.written
+            && self.activity.span(now).0 != NEVER
         {
             let pause = transfer.jitter.vary(transfer.pause as f64, random) as Nanos;
-            // Each span of activity opens as far out of step as the first did.
-            self.application_at = self.next_activity(now + pause, transfer.pause, random);
+            self.application_at = now + pause;
         }
         self.sender.send(now)
-    }
-
-    /// `time` if the source is active then, or else up to `spread` into its next span.
-    fn next_activity(&self, time: Nanos, spread: Nanos, random: &mut Random) -> Nanos {
-        match self.activity.span(time) {
-            (start, _) if start <= time => time,
-            (start, _) => start.saturating_add(random.random_range(0..=spread)),
-        }
     }
 
     fn write(&mut self, now: Nanos) {
         let (start, stop) = self.activity.span(now);
         let sender = &mut self.sender;
         (sender.written, self.application_at) = match self.settings.transfer {
-            _ if now < start => (sender.highest, start),
+            _ if now < start => (sender.highest, start.saturating_add(self.offset)),
             None => (u64::MAX, stop),
             Some(transfer) => (sender.written + transfer.segments, NEVER),
         };
