@@ -195,9 +195,11 @@ struct Builder<'a> {
 impl Builder<'_> {
     fn add_link(&mut self, index: usize, link: &Link) -> LinkHandle {
         let cores = &self.plan.cores;
-        let (mut inlets, mut outlet) = self
-            .ports
-            .connect(self.plan.directions[index].route, cores.receivers());
+        let (mut inlets, mut outlet) = self.ports.connect(
+            self.plan.directions[index].route,
+            cores.receivers(),
+            cores.mode,
+        );
         std::mem::take(&mut self.hooks).attach(&mut inlets, &mut outlet);
 
         let capacity = self.plan.budget.capacities[index];
@@ -249,7 +251,7 @@ impl Builder<'_> {
             .filter(|direction| direction.link.is_none())
         {
             let from = direction.route.from;
-            let (mut inlets, outlet) = self.ports.connect(direction.route, 1);
+            let (mut inlets, outlet) = self.ports.connect(direction.route, 1, Mode::SingleCore);
             if let Some(port) = &mut self.ports.opened[from] {
                 port.wire.relayed = true;
             }

@@ -16,7 +16,7 @@ impl Error {
     /// The host, and not the config, is at fault.
     pub(crate) fn host(problem: impl fmt::Display, cure: impl fmt::Display) -> Self {
         Self {
-            message: format!("{problem}\n  cure: {cure}"),
+            message: format!("{problem}\n  help: {cure}"),
             bad_config: false,
             output: String::new(),
         }

@@ -40,7 +40,7 @@ pub fn open(config: &Config, mut hooks: Hooks) -> Result<(Eal, Inlet, Outlet), E
     config.require_routes()?;
     let plan = Plan::new(config)?;
     let mut ports = Ports::open(config, &plan)?;
-    let (mut inlets, mut outlet) = ports.connect(plan.directions[0].route, 1);
+    let (mut inlets, mut outlet) = ports.connect(plan.directions[0].route, 1, plan.cores.mode);
     hooks.attach(&mut inlets, &mut outlet);
     Ok((ports.eal, inlets.remove(0), outlet))
 }

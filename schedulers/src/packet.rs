@@ -40,6 +40,18 @@ impl Flags {
     /// The packet is to be marked Congestion Experienced on its way out.
     pub const CONGESTED: Self = Self(4);
 
+    /// These flags and those of `other`.
+    #[inline]
+    pub const fn with(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    /// Those of these flags that `other` has too.
+    #[inline]
+    pub const fn among(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+
     /// Whether any flag of `other` is set.
     #[inline]
     pub const fn any(self, other: Self) -> bool {

@@ -53,7 +53,10 @@ struct rte_mempool *weir_pool_create(const char *name, unsigned int count, uint1
 
 	if (pool == NULL)
 		return NULL;
-	result = rte_mempool_set_ops_byname(pool, rte_mbuf_best_mempool_ops(), NULL);
+	/* A stack hands out the buffers that are still in the cache; a ring goes through them all. */
+	result = rte_mempool_set_ops_byname(pool, "stack", NULL);
+	if (result != 0)
+		result = rte_mempool_set_ops_byname(pool, rte_mbuf_best_mempool_ops(), NULL);
 	if (result == 0) {
 		rte_pktmbuf_pool_init(pool, &sizes);
 		result = layout == WEIR_POOL_PAGED ? populate_paged(pool, name, socket) :
@@ -66,6 +69,21 @@ struct rte_mempool *weir_pool_create(const char *name, unsigned int count, uint1
 	}
 	rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
 	return pool;
+}
+
+#ifdef RTE_ARCH_X86
+__attribute__((target("prfchw")))
+#endif
+void weir_pool_prefetch(struct rte_mempool *pool, unsigned int count)
+{
+	const struct rte_mempool_cache *cache = rte_mempool_default_cache(pool, rte_lcore_id());
+
+	for (unsigned int i = 1; cache != NULL && i <= count && i <= cache->len; i++) {
+		const char *mbuf = cache->objs[cache->len - i];
+
+		__builtin_prefetch(mbuf, 1);
+		__builtin_prefetch(mbuf + RTE_CACHE_LINE_MIN_SIZE, 1);
+	}
 }
 
 int weir_port_find(const char *devargs)

@@ -65,6 +65,9 @@ uint16_t weir_tx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, u
 struct rte_mempool *weir_pool_create(const char *name, unsigned int count, uint16_t frame_room,
 				     enum weir_pool_layout layout, int socket);
 
+/* Starts to fetch, for writing, the next mbufs that the calling lcore will allocate. */
+void weir_pool_prefetch(struct rte_mempool *pool, unsigned int count);
+
 /* Returns the id of the port that the device with these arguments has. */
 int weir_port_find(const char *devargs);
 int weir_port_info(uint16_t port, struct weir_port_info *out);

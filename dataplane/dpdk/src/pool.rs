@@ -75,6 +75,14 @@ impl Pool {
         NonNull::new(pool).map(Self).ok_or_else(last_error)
     }
 
+    /// Starts to fetch the next `count` mbufs that a driver on this lcore will take. Those that
+    /// another core freed are in its cache, and a driver's writes would wait for them one by one.
+    #[inline]
+    pub fn prefetch(self, count: usize) {
+        // SAFETY: the pool is never freed, and only this lcore's own cache is read.
+        unsafe { dpdk_sys::weir_pool_prefetch(self.0.as_ptr(), count as u32) }
+    }
+
     /// The number of buffers that are neither in the pool nor in its caches. Exact only while no
     /// lcore runs.
     pub fn in_use(self) -> u32 {

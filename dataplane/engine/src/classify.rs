@@ -101,10 +101,14 @@ impl Classifier {
         let frames = burst.payloads.iter().enumerate();
         if let Some(shortcut) = self.shortcut.as_deref() {
             let (framing, side) = (plain::Charge::new(self.framing), lookups.side());
+            // Other frames wait for a loop of their own. A call in this one would send every
+            // descriptor through the stack, and reading it back stalls for longer than all the rest.
+            let mut others = 0_u64;
             burst.packets.extend(frames.map(|(index, frame)| {
                 let (bytes, length) = (frame.bytes(), frame.length());
                 let Some(plain) = Plain::of(bytes, length) else {
-                    return self.describe_apart::<FLOWS>(now, index, frame, &mut lookups);
+                    others |= 1 << index;
+                    return Packet::new(now, 0, ClassId(0));
                 };
                 let step = shortcut.step(Some(plain.tos()));
                 if SUBSCRIBERS && step.is_subscribers() {
@@ -118,6 +122,12 @@ impl Classifier {
                     flags: ecn_flag(plain.tos()),
                 }
             }));
+            while others != 0 {
+                let index = others.trailing_zeros() as usize;
+                others &= others - 1;
+                burst.packets[index] =
+                    self.describe::<FLOWS>(now, index, &burst.payloads[index], &mut lookups);
+            }
             if self.framing.cells != Cells::None {
                 for (packet, frame) in burst.packets.iter_mut().zip(&burst.payloads) {
                     packet.wire_bytes = self.framing.wire_bytes(frame.length());
@@ -132,19 +142,6 @@ impl Classifier {
         if SUBSCRIBERS && let Some(subscribers) = &self.subscribers {
             subscribers.resolve(&mut lookups, &self.decisions, burst);
         }
-    }
-
-    /// Keeps the full parser out of the loop for plain frames, which then stays in registers.
-    #[cold]
-    #[inline(never)]
-    fn describe_apart<const FLOWS: bool>(
-        &self,
-        now: Nanos,
-        index: usize,
-        frame: &impl Frame,
-        lookups: &mut Lookups,
-    ) -> Packet {
-        self.describe::<FLOWS>(now, index, frame, lookups)
     }
 
     #[inline(always)]

@@ -6,8 +6,8 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use arrayvec::ArrayVec;
-use dpdk::{Mbuf, RxQueue, TxQueue};
-use weir_config::Route;
+use dpdk::{Mbuf, Pool, RxQueue, TxQueue};
+use weir_config::{Mode, Route};
 use weir_engine::{Frame, complete_checksum, truncated};
 use weir_schedulers::{BURST, DropReason, Nanos};
 
@@ -36,6 +36,8 @@ pub struct Inlet {
     pub(crate) source: Option<Box<dyn Source>>,
     /// Whether frames arrive in memory that this core has not touched.
     prefetches: bool,
+    /// Its pool, if another core frees the buffers.
+    shared_pool: Option<Pool>,
     completes_checksums: bool,
     /// The longest frame to let through, if a longer one can come.
     longest: Option<u32>,
@@ -60,6 +62,9 @@ impl Inlet {
         }
         if let Some(source) = &mut self.source {
             source.fill(frames);
+        }
+        if let Some(pool) = self.shared_pool.filter(|_| !frames.is_empty()) {
+            pool.prefetch(frames.len());
         }
         if self.prefetches {
             frames.iter().for_each(Mbuf::prefetch_data);
@@ -119,7 +124,7 @@ impl Outlet {
 
 impl Ports {
     /// Takes the queues of a direction, with the receive queues dealt among up to `most` inlets.
-    pub fn connect(&mut self, route: Route, most: usize) -> (Vec<Inlet>, Outlet) {
+    pub fn connect(&mut self, route: Route, most: usize, mode: Mode) -> (Vec<Inlet>, Outlet) {
         const USED: &str = "a port is in one direction's route at each end";
         let to = self.opened[route.to].as_mut().expect(USED);
         let outlet = Outlet {
@@ -140,6 +145,7 @@ impl Ports {
             next: 0,
             source: None,
             prefetches: !from.driver.copies(),
+            shared_pool: (mode == Mode::Pipeline).then_some(from.pool),
             completes_checksums: from.from_kernel,
             longest: (from.longest_in > longest).then_some(longest),
             screened: from.wire.screened.clone(),

@@ -31,6 +31,7 @@ pub(crate) struct Opened {
     pub wire: Wire,
     pub rx: Vec<RxQueue>,
     pub tx: Option<TxQueue>,
+    pub pool: Pool,
     pub driver: Driver,
     /// Whether its frames come from the kernel, which may leave checksums unfinished.
     pub from_kernel: bool,
@@ -176,6 +177,7 @@ impl<'a> Found<'a> {
             ),
             rx,
             tx: Some(tx),
+            pool,
             driver: plan.driver,
             longest_in,
             longest_whole,

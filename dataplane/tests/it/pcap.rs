@@ -57,7 +57,10 @@ runtime: {{ {mode} }}",
     assert_eq!(classes[0].drops["oversize"], 1);
     assert_eq!(
         classes[0].sent_bytes,
-        unchanged.iter().map(|frame| frame.len() as u64 + 24).sum::<u64>()
+        unchanged
+            .iter()
+            .map(|frame| frame.len() as u64 + 24)
+            .sum::<u64>()
     );
 
     let mut reader = PcapReader::new(File::open(&output).unwrap()).unwrap();

@@ -5,15 +5,18 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use weir_config::{Leaf, Link};
-use weir_schedulers::{ClassId, ClassState, DropReason, Nanos, NodeRef, Packet, Timing};
+use weir_schedulers::{ClassId, ClassState, DropReason, Load, Nanos, NodeRef, Packet, Timing};
 
-use super::row::Row;
+use super::row::{NOTABLE, Row};
 use crate::Tally;
 
 /// The most classes of a link that get a fine histogram, which takes 30 kB.
 const FINE_CLASSES: usize = 1024;
 /// With more rows than this, they are no longer in the nearest cache when a packet needs them.
 const CACHED_ROWS: usize = 256;
+
+/// With more rows than this, a burst has too few packets of each to gain by adding them up first.
+const FEW_ROWS: usize = 32;
 
 /// A link's counters. Its shaper writes them, and any thread may read them meanwhile.
 #[derive(Debug)]
@@ -164,8 +167,47 @@ impl Ledger {
 
     #[inline]
     pub(crate) fn send(&self, start: Nanos, packets: &[Packet]) {
+        if self.rows.len() <= FEW_ROWS && packets.len() > 2 {
+            return self.send_together(start, packets);
+        }
         for packet in packets {
-            self.row(packet.class).send(packet, start, self.grace);
+            let load = Load::packet(packet.wire_bytes);
+            self.row(packet.class).send(packet, load, start, self.grace);
+        }
+    }
+
+    /// Packets that were received in one burst and are sent in one have the same delay, so each
+    /// class's are added up first and counted once.
+    #[inline(never)]
+    fn send_together(&self, start: Nanos, mut packets: &[Packet]) {
+        /// A sum keeps packets above this bit and bytes below it.
+        const PACKETS_SHIFT: u32 = 48;
+        let mut sums = [0_u64; FEW_ROWS];
+        while let [like, ..] = packets {
+            let (mut touched, mut alike) = (0_u32, 0);
+            for packet in packets {
+                if packet.arrival != like.arrival
+                    || packet.flags.among(NOTABLE) != like.flags.among(NOTABLE)
+                {
+                    break;
+                }
+                // `RETIRED` lands in the last place, which is past the other rows.
+                let place = packet.class.index() % FEW_ROWS;
+                sums[place] += (1 << PACKETS_SHIFT) + u64::from(packet.wire_bytes);
+                touched |= 1 << place;
+                alike += 1;
+            }
+            while touched != 0 {
+                let place = touched.trailing_zeros();
+                touched &= touched - 1;
+                let sum = std::mem::take(&mut sums[place as usize % FEW_ROWS]);
+                let load = Load {
+                    packets: (sum >> PACKETS_SHIFT) as u32,
+                    bytes: sum & ((1 << PACKETS_SHIFT) - 1),
+                };
+                self.row(ClassId(place)).send(like, load, start, self.grace);
+            }
+            packets = &packets[alike..];
         }
     }
 

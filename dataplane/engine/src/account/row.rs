@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use weir_schedulers::{ClassState, DropReason, Flags, Nanos, Packet};
+use weir_schedulers::{ClassState, DropReason, Flags, Load, Nanos, Packet};
 
 use super::delays::{self, COARSE, FINE};
 use crate::Tally;
@@ -30,6 +30,8 @@ impl Counter {
     }
 }
 
+/// The flags that are counted.
+pub(super) const NOTABLE: Flags = Flags::EXCESS.with(Flags::CONGESTED);
 /// Stands for no value.
 const NONE: u64 = u64::MAX;
 
@@ -109,31 +111,30 @@ impl Row {
         self.hot.taken.add(1);
     }
 
-    /// The first `grace` of a wait is not counted as backlog: no scheduler can spare a packet that.
-    #[inline]
-    pub fn send(&self, packet: &Packet, start: Nanos, grace: Nanos) {
-        let hot = &self.hot;
-        let delay = start.saturating_sub(packet.arrival);
-        let since = hot.last_start.get().max(packet.arrival + grace);
+    /// Counts `load`, whose packets all have the arrival and the [`NOTABLE`] flags of `like`. The
+    /// first `grace` of a wait is not counted as backlog: no scheduler can spare a packet that.
+    #[inline(always)]
+    pub fn send(&self, like: &Packet, load: Load, start: Nanos, grace: Nanos) {
+        let (hot, packets) = (&self.hot, u64::from(load.packets));
+        let delay = start.saturating_sub(like.arrival);
+        let since = hot.last_start.get().max(like.arrival + grace);
         hot.backlogged.add(start.saturating_sub(since));
         hot.last_start.set(start);
-        hot.sent_bytes.add(packet.wire_bytes.into());
-        hot.delay_sum.add(delay);
-        let notable = Flags::EXCESS | Flags::CONGESTED;
-        if delay > hot.delay_max.get() || delay > hot.delay_bound.get() || packet.flags.any(notable)
-        {
-            self.note(packet, delay);
+        hot.sent_bytes.add(load.bytes);
+        hot.delay_sum.add(delay.wrapping_mul(packets));
+        if delay > hot.delay_max.get() || delay > hot.delay_bound.get() || like.flags.any(NOTABLE) {
+            self.note(like.flags, packets, delay);
         }
-        self.buckets[delays::bucket(delay, self.buckets.len())].add(1);
+        self.buckets[delays::bucket(delay, self.buckets.len())].add(packets);
     }
 
     #[cold]
-    fn note(&self, packet: &Packet, delay: Nanos) {
+    fn note(&self, flags: Flags, packets: u64, delay: Nanos) {
         self.hot.delay_max.set(self.hot.delay_max.get().max(delay));
-        let cold = &self.cold;
-        cold.late.add((delay > self.hot.delay_bound.get()).into());
-        cold.excess_sent.add(packet.flags.any(Flags::EXCESS).into());
-        cold.marked.add(packet.flags.any(Flags::CONGESTED).into());
+        let (cold, if_so) = (&self.cold, |holds: bool| u64::from(holds) * packets);
+        cold.late.add(if_so(delay > self.hot.delay_bound.get()));
+        cold.excess_sent.add(if_so(flags.any(Flags::EXCESS)));
+        cold.marked.add(if_so(flags.any(Flags::CONGESTED)));
     }
 
     #[inline]
@@ -218,7 +219,12 @@ mod tests {
     fn the_sum_of_delays_passes_64_bits() {
         let row = Row::new(false);
         for _ in 0..20 {
-            row.send(&Packet::new(0, 84, ClassId(0)), (1 << 61) + 1, 0);
+            row.send(
+                &Packet::new(0, 84, ClassId(0)),
+                Load::packet(84),
+                (1 << 61) + 1,
+                0,
+            );
             row.publish(ClassState::default());
         }
         assert_eq!(row.delay_sum(), 20 * ((1 << 61) + 1));
