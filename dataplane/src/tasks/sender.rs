@@ -19,6 +19,9 @@ use crate::ports::Outlet;
 /// How soon a port that refused a packet is tried again, once the lcore has started to sleep.
 const RETRY: Nanos = 200 * MICROSECOND;
 
+/// With a longer queue than this, a packet's mbuf has left the cache by the time that it is sent.
+const CACHED_PACKETS: u32 = 2048;
+
 /// Where a sender's packets come from.
 #[derive(Debug)]
 pub(crate) enum Upstream {
@@ -201,7 +204,13 @@ impl Egress {
         let mut start = now;
         if self.outbox.is_empty() {
             match self.shaper.dequeue(now, &mut self.outbox, self.trash.bin()) {
-                Poll::Sent { start: first } => start = first,
+                Poll::Sent { start: first } => {
+                    start = first;
+                    if self.shaper.queued() > CACHED_PACKETS {
+                        self.outbox.payloads.iter().for_each(Mbuf::prefetch_header);
+                        self.trash.0.iter().for_each(Mbuf::prefetch_header);
+                    }
+                }
                 Poll::Until(time) => turn.due = turn.due.min(time),
                 Poll::Empty => {}
             }

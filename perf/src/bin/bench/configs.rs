@@ -157,7 +157,7 @@ fn classed(scheduler: &str, count: u32, sample_every: u32, bps: u64) -> String {
         .map(|n| format!("{{ name: c{n}, match: {{ dscp: {n} }}, {} }}", keys(n)))
         .collect();
     format!(
-        "buffer: 1024 packets, scheduler: {{ type: {scheduler}, {options} }}, classes: [{}]",
+        "buffer: 512 packets, scheduler: {{ type: {scheduler}, {options} }}, classes: [{}]",
         classes.join(", ")
     )
 }
