@@ -1,8 +1,8 @@
 //! The differences between two configs.
 
-use std::collections::HashMap;
 use std::fmt;
 
+use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 
 use crate::describe::{self, Pairs};
@@ -169,12 +169,19 @@ impl Diff {
 
     fn classes(&mut self, path: &str, old: &Class, new: &Class) {
         let (olds, news) = (members(old), members(new));
+        // Most classes keep their place, and need not be looked up.
+        let stays = |index: usize| {
+            let both = olds.get(index).zip(news.get(index));
+            both.is_some_and(|(old, new)| old.class.name == new.class.name)
+        };
+        let moved = olds.iter().enumerate().filter(|(index, _)| !stays(*index));
         let mut left: HashMap<&str, Member<'_>> =
-            olds.iter().map(|m| (&*m.class.name, *m)).collect();
+            moved.map(|(_, m)| (&*m.class.name, *m)).collect();
         self.order(path, old, new);
-        for member in news {
+        for (index, &member) in news.iter().enumerate() {
             let path = || format!("{path}.classes.{}", member.class.name);
-            let Some(before) = left.remove(&*member.class.name) else {
+            let in_place = stays(index).then(|| olds[index]);
+            let Some(before) = in_place.or_else(|| left.remove(&*member.class.name)) else {
                 self.classes_added += 1;
                 self.note(path, None, Some(member.label()), false);
                 continue;
@@ -206,7 +213,7 @@ impl Diff {
             return;
         }
         let kept = |list: &[&str], other: &[&str]| {
-            let other: std::collections::HashSet<&str> = other.iter().copied().collect();
+            let other: HashSet<&str> = other.iter().copied().collect();
             let kept: Vec<_> = list.iter().filter(|name| other.contains(*name)).collect();
             describe::list(&kept, ToString::to_string)
         };

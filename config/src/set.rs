@@ -102,10 +102,12 @@ fn set_terms(
     name: &str,
     pairs: &[(&str, &str)],
 ) -> Result<(NodeRef, Arc<Service>), Diagnostic> {
-    let (mut path, mut first) = (Vec::new(), 0);
-    if !find(&link.root, name, &mut path, &mut first) {
-        return Err(unknown_class(link, name).at(""));
-    }
+    // Reading each subscriber's name is most of the cost, and a radio link is not a subscriber.
+    let (path, first) = locate(&link.root, |class| {
+        class.subscriber.is_none() && &*class.name == name
+    })
+    .or_else(|| locate(&link.root, |class| &*class.name == name))
+    .ok_or_else(|| unknown_class(link, name).at(""))?;
     let parent = descend(&mut link.root, &path[..path.len() - 1])
         .service
         .kind;
@@ -183,17 +185,27 @@ fn unknown_class(link: &Link, name: &str) -> Problem {
     problem
 }
 
-/// Looks for a class under `parent`. `path` gets the index at each level, and `leaves` counts those
-/// before it.
-fn find(parent: &Class, name: &str, path: &mut Vec<usize>, leaves: &mut u32) -> bool {
-    for (index, class) in parent.classes.iter().enumerate() {
-        if &*class.name == name || (!class.classes.is_empty() && find(class, name, path, leaves)) {
-            path.insert(0, index);
-            return true;
+/// The first class that is `wanted`: its index at each level, and the number of leaves before it.
+fn locate(root: &Class, wanted: impl Fn(&Class) -> bool) -> Option<(Vec<usize>, u32)> {
+    fn search(
+        parent: &Class,
+        wanted: &impl Fn(&Class) -> bool,
+        leaves: &mut u32,
+    ) -> Option<Vec<usize>> {
+        for (index, class) in parent.classes.iter().enumerate() {
+            if wanted(class) {
+                return Some(vec![index]);
+            } else if class.classes.is_empty() {
+                *leaves += 1;
+            } else if let Some(mut path) = search(class, wanted, leaves) {
+                path.insert(0, index);
+                return Some(path);
+            }
         }
-        *leaves += u32::from(class.classes.is_empty());
+        None
     }
-    false
+    let mut leaves = 0;
+    search(root, &wanted, &mut leaves).map(|path| (path, leaves))
 }
 
 fn descend<'a>(root: &'a mut Class, path: &[usize]) -> &'a mut Class {

@@ -12,6 +12,14 @@ use crate::{Diagnostic, Problem};
 
 /// Reads a text file of up to `most_bytes`, as [`decode`] does.
 pub fn read(path: &Path, most_bytes: u64) -> Result<String, Diagnostic> {
+    read_with_doubt(path, most_bytes).map(|(text, _)| text)
+}
+
+/// As [`read`], with a warning if the file seems to be in a code page that is not read.
+pub(crate) fn read_with_doubt(
+    path: &Path,
+    most_bytes: u64,
+) -> Result<(String, Option<Diagnostic>), Diagnostic> {
     let too_large = || {
         Problem::new(
             format!("the file is larger than {}", show_size(most_bytes)),
@@ -31,7 +39,14 @@ pub fn read(path: &Path, most_bytes: u64) -> Result<String, Diagnostic> {
         if bytes.len() as u64 > most_bytes {
             return Err(too_large());
         }
-        decode(bytes)
+        let doubt = foreign_line(&bytes).map(|line| {
+            let problem = Problem::new(
+                "this line is not UTF-8, and seems garbled when read as Windows-1252",
+                "save the file as UTF-8",
+            );
+            problem.at("").in_file(path, Some(line))
+        });
+        Ok((decode(bytes)?, doubt))
     };
     text().map_err(|problem| problem.at("").in_file(path, None))
 }
@@ -72,15 +87,26 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, Problem> {
     Ok(tidy(text))
 }
 
-/// Lines that an older editor added to a UTF-8 file must not garble the others.
+/// What an older editor added to a UTF-8 file must not garble the rest.
 fn decode_mixed(bytes: &[u8]) -> String {
-    let lines = bytes.split_inclusive(|&byte| byte == b'\n');
-    lines
-        .map(|line| match str::from_utf8(line) {
-            Ok(line) => Cow::Borrowed(line),
-            Err(_) => WINDOWS_1252.decode(line).0,
-        })
-        .collect()
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    text
+}
+
+/// The first line with a run of bytes that is not UTF-8 and too long for Western text, where
+/// accented letters stand among plain ones.
+fn foreign_line(bytes: &[u8]) -> Option<u32> {
+    if str::from_utf8(bytes).is_ok() || bytes.contains(&0) {
+        return None;
+    }
+    let is_foreign = |run: &[u8]| run.len() >= 4 && str::from_utf8(run).is_err();
+    let mut lines = bytes.split(|&byte| byte == b'\n');
+    let index = lines.position(|line| line.split(u8::is_ascii).any(is_foreign))?;
+    Some(index as u32 + 1)
 }
 
 /// UTF-16 without a mark shows in the zero bytes of its ASCII characters.

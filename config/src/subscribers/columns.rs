@@ -153,8 +153,8 @@ impl<'a> Columns<'a> {
     /// Adds the row's prefixes to `into`, each once.
     pub fn prefixes(&self, row: &Row<'_>, into: &mut Vec<IpNet>) -> Result<(), CellProblem> {
         for column in self.known.iter().filter(|c| c.field == Field::Addresses) {
-            let words =
-                (row.cell(column.index)).split(|c: char| c.is_whitespace() || ",;|".contains(c));
+            let words = (row.cell(column.index))
+                .split(|c: char| c.is_whitespace() || matches!(c, ',' | ';' | '|'));
             for word in words.filter(|word| !word.is_empty()) {
                 let blame = |problem| (self.header[column.index].clone(), problem);
                 into.push(parse_prefix(word).map_err(blame)?);

@@ -6,8 +6,9 @@ pub(crate) mod sheet;
 mod table;
 mod target;
 
-use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+
+use foldhash::HashMap;
 
 use self::plan::{DIRECTIONS, Plan};
 use self::table::TableReader;
@@ -33,7 +34,7 @@ impl<'a> Plans<'a> {
         let mut plans = Self {
             all: vec![Plan::default()],
             names: Vec::new(),
-            numbers: HashMap::from([("", Self::NONE)]),
+            numbers: HashMap::from_iter([("", Self::NONE)]),
         };
         for (name, value) in value.iter().flat_map(Value::entries) {
             plans.names.push(name);
@@ -64,10 +65,10 @@ pub(crate) fn read(top: &Map<'_>, drafts: &mut [DraftLink<'_>]) -> Vec<PathBuf> 
         let cure = "name a table, as in  subscribers: subscribers.csv";
         plans.warn(Problem::new("no subscriber table uses the plans", cure));
     }
-    let mut budget = limits::SUBSCRIBER_CLASSES;
+
     let tables = tables.iter().flat_map(Value::one_or_many);
     tables
-        .filter_map(|table| read_table(&table, &plans, drafts, &mut budget))
+        .filter_map(|table| read_table(&table, &plans, drafts))
         .collect()
 }
 
@@ -75,7 +76,6 @@ fn read_table(
     table: &Value<'_>,
     plans: &Plans<'_>,
     drafts: &mut [DraftLink<'_>],
-    budget: &mut usize,
 ) -> Option<PathBuf> {
     let given = table.get("unmatched");
     let inline =
@@ -90,6 +90,13 @@ fn read_table(
         true => table.map(keys::TABLE).need("file"),
         false => Some(table.clone()),
     };
+    let served = drafts
+        .iter()
+        .filter(|draft| draft.link.subscribers_by.is_some());
+    let made: usize = served
+        .map(|draft| draft.link.root.descendants().count())
+        .sum();
+    let budget = limits::SUBSCRIBER_CLASSES.saturating_sub(made);
     let mut targets = targets(table, drafts);
     let file = file.filter(|_| !targets.is_empty());
     let path = file.and_then(|file| read_rows(&file, plans, &mut targets, budget));
@@ -108,15 +115,19 @@ fn read_rows(
     file: &Value<'_>,
     plans: &Plans<'_>,
     targets: &mut [Target],
-    budget: &mut usize,
+    budget: usize,
 ) -> Option<PathBuf> {
     let document = file.document();
     let path = (document.file().parent().unwrap_or(Path::new(""))).join(file.text()?);
-    let text = text::read(&path, limits::TABLE_BYTES).map_err(|error| {
+    let text = text::read_with_doubt(&path, limits::TABLE_BYTES).map_err(|error| {
         Problem::new(format!("{}: {}", path.display(), error.problem), error.cure)
     });
     let mut reader = TableReader::new(&path, plans, targets, budget);
-    if let Err(error) = reader.read(&file.accept(text)?) {
+    let (text, doubt) = file.accept(text)?;
+    doubt
+        .into_iter()
+        .for_each(|doubt| reader.warnings.push(doubt));
+    if let Err(error) = reader.read(&text) {
         reader.errors.push(error);
     }
     document.include(reader.errors, reader.warnings);

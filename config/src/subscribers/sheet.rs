@@ -94,6 +94,11 @@ impl<'a> Sheet<'a> {
         }
     }
 
+    /// The most rows that it can have.
+    pub fn most_rows(&self) -> usize {
+        1 + self.body.bytes().filter(|&byte| byte == b'\n').count()
+    }
+
     /// Shows `visit` each row, while it returns true. Repeats of the header are left out.
     pub fn for_each(&self, mut visit: impl FnMut(&Row<'_>) -> bool) {
         let mut reader = reader(&self.body, self.separator);
@@ -193,7 +198,15 @@ fn split(line: &str, separator: u8) -> Vec<String> {
 /// Removes what would mislead a CSV reader about quotes: the padding before one that opens a cell,
 /// and those in comments.
 fn tidy(text: &str, separator: u8) -> Cow<'_, str> {
-    if !text.contains('"') {
+    let is_padded = |(index, _): (usize, &str)| {
+        let before = text[..index].trim_end_matches(|c: char| {
+            c.is_whitespace() && c != '\n' && c != char::from(separator)
+        });
+        before.len() < index
+            && (before.is_empty() || before.ends_with(['\n', char::from(separator)]))
+    };
+    let has_comment = text.starts_with('#') || text.contains("\n#");
+    if !has_comment && !text.match_indices('"').any(is_padded) {
         return Cow::Borrowed(text);
     }
     let mut tidy = String::with_capacity(text.len());

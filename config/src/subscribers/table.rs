@@ -1,10 +1,10 @@
 //! Turns the rows of a table into classes.
 
-use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::path::Path;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use ipnet::IpNet;
 use weir_schedulers::{Rate, Service};
 
@@ -27,8 +27,8 @@ pub(super) struct TableReader<'a> {
     file: &'a Path,
     plans: &'a Plans<'a>,
     targets: &'a mut [Target],
-    /// How many more classes may be made.
-    budget: &'a mut usize,
+    /// How many classes may be made.
+    budget: usize,
     /// The row that each name, and each prefix in each VLAN, belongs to.
     names: HashMap<Arc<str>, u32>,
     prefixes: HashMap<(IpNet, Option<u16>), u32>,
@@ -42,16 +42,16 @@ impl<'a> TableReader<'a> {
         file: &'a Path,
         plans: &'a Plans<'a>,
         targets: &'a mut [Target],
-        budget: &'a mut usize,
+        budget: usize,
     ) -> Self {
         Self {
             file,
             plans,
             targets,
             budget,
-            names: HashMap::new(),
-            prefixes: HashMap::new(),
-            services: HashMap::new(),
+            names: HashMap::default(),
+            prefixes: HashMap::default(),
+            services: HashMap::default(),
             errors: Diagnostics::default(),
             warnings: Diagnostics::default(),
         }
@@ -70,7 +70,8 @@ impl<'a> TableReader<'a> {
         if let Some(problem) = columns.unknown() {
             self.warnings.push(at_header(problem));
         }
-        (self.reserve(&sheet, &columns)).map_err(|problem| problem.at("").in_file(file, None))?;
+        (self.check_size(&sheet, &columns))
+            .map_err(|problem| problem.at("").in_file(file, None))?;
         sheet.for_each(|row| {
             if row.is_comment {
                 self.comment(row, &columns);
@@ -81,6 +82,12 @@ impl<'a> TableReader<'a> {
             }
             self.should_go_on(row.place)
         });
+        if self.names.is_empty() {
+            self.warnings.push(at_header(Problem::new(
+                "the table has no rows, so all traffic is `unmatched`",
+                "add subscribers, or check the export",
+            )));
+        }
         Ok(())
     }
 
@@ -93,7 +100,7 @@ impl<'a> TableReader<'a> {
     }
 
     /// Counts the classes before making any, as a small file can ask for very many.
-    fn reserve(&mut self, sheet: &Sheet<'_>, columns: &Columns<'_>) -> Result<(), Problem> {
+    fn check_size(&self, sheet: &Sheet<'_>, columns: &Columns<'_>) -> Result<(), Problem> {
         let size = |plan: &Plan| -> usize {
             let sides = self
                 .targets
@@ -102,19 +109,18 @@ impl<'a> TableReader<'a> {
             sides.map(|class| 1 + class.descendants().count()).sum()
         };
         let sizes: Vec<usize> = self.plans.all.iter().map(size).collect();
-        let (mut rows, mut classes) = (0, 0);
+        if sheet.most_rows() * sizes.iter().max().unwrap_or(&0) <= self.budget {
+            return Ok(());
+        }
+        let mut classes = 0;
         sheet.for_each(|row| {
             let plan = self.plans.numbers.get(columns.text(row, Field::Plan));
             classes += sizes[plan.copied().unwrap_or(Plans::NONE)];
-            rows += 1;
-            classes <= *self.budget
+            classes <= self.budget
         });
-        let left = self.budget.checked_sub(classes);
-        *self.budget =
-            left.ok_or_else(|| too_many("classes of subscribers", limits::SUBSCRIBER_CLASSES))?;
-        self.names.reserve(rows);
-        self.prefixes.reserve(rows);
-        Ok(())
+        (classes <= self.budget)
+            .then_some(())
+            .ok_or_else(|| too_many("classes of subscribers", limits::SUBSCRIBER_CLASSES))
     }
 
     fn should_go_on(&mut self, place: Place) -> bool {

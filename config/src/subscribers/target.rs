@@ -1,8 +1,8 @@
 //! A link that a table adds its subscribers to.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use weir_schedulers::{Kind, Rate};
 
 use super::plan::instantiate;
@@ -43,7 +43,7 @@ impl Target {
             direction,
             frame_bytes: link.frame_bytes(),
             parents: Vec::new(),
-            by_name: HashMap::new(),
+            by_name: HashMap::default(),
             names: Vec::new(),
         };
         target.add(&link.root, 0, link.rate);

@@ -38,7 +38,10 @@ pub struct Document {
 impl Document {
     /// Reads the file at `path`.
     pub fn load(path: &Path) -> Result<Self, Diagnostics> {
-        Self::parse(&text::read(path, limits::FILE_BYTES)?, path)
+        let (text, doubt) = text::read_with_doubt(path, limits::FILE_BYTES)?;
+        let mut document = Self::parse(&text, path)?;
+        document.warnings.get_mut().errors.extend(doubt);
+        Ok(document)
     }
 
     /// Parses `text`, which came from `path`.

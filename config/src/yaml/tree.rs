@@ -74,6 +74,8 @@ fn syntax(error: &ScanError, text: &str) -> Fault {
     let indent = &source[..source.len() - source.trim_start().len()];
     let cure = if indent.contains(|c| c != ' ') {
         "indent with plain spaces, not tabs"
+    } else if source.contains('\u{a0}') {
+        "replace the no-break spaces on this line with plain ones"
     } else {
         "check the indentation, brackets and quotes on this line and the one before"
     };

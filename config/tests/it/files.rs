@@ -1,7 +1,7 @@
 //! Files in the forms that editors and spreadsheets save them in.
 
 use crate::subscribers::{CONFIG, TABLE};
-use crate::{assert_says, clean, load, shipped};
+use crate::{assert_says, clean, load, only, shipped};
 
 fn encodings(text: &str) -> Vec<Vec<u8>> {
     let marked = format!("\u{feff}{text}");
@@ -65,6 +65,16 @@ Farm;3;;;8;10.0.0.8/29;;0,125;2,5;1000;
     ] {
         assert_eq!(clean(load(CONFIG, &table)), expected, "{table}");
     }
+}
+
+#[test]
+fn another_code_page_is_not_garbled_in_silence() {
+    let table = "id,name,addresses,plan\n1,Иванов,10.0.0.1,home\n";
+    let loaded = load(CONFIG, encoding_rs::WINDOWS_1251.encode(table).0).unwrap();
+    assert_says(
+        &only(loaded.warnings),
+        "table.csv:2: this line is not UTF-8",
+    );
 }
 
 #[test]

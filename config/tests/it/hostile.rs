@@ -89,7 +89,7 @@ fn a_table_that_is_wrong_throughout_gives_a_bounded_report() {
     assert_says(&refused, "and at least 10000 more");
     let doubtful = many(500).replace("\ns", "\n#");
     let warnings = load(CONFIG, doubtful).unwrap().warnings;
-    assert_says(warnings.last().unwrap(), "400 more warnings");
+    assert_says(warnings.last().unwrap(), "401 more warnings");
 }
 
 #[rustfmt::skip]

@@ -187,7 +187,7 @@ fn a_row_has_the_numbers_of_both_editor_and_spreadsheet() {
 fn what_is_skipped_is_not_skipped_in_silence() {
     for (table, words) in [
         (
-            "id,addresses,plan\n#7,10.0.0.1,home",
+            "id,addresses,plan\n#7,10.0.0.1,home\n8,10.0.0.2,home",
             "skipped as a comment",
         ),
         (
@@ -195,6 +195,7 @@ fn what_is_skipped_is_not_skipped_in_silence() {
             "ignored: `vlna`",
         ),
         ("id,addresses,plan\n7,,home", "has no address"),
+        ("id,addresses,plan\n", "has no rows"),
     ] {
         assert_says(&only(load(CONFIG, table).unwrap().warnings), words);
     }
