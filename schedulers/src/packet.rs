@@ -35,7 +35,7 @@ impl Flags {
     pub const NONE: Self = Self(0);
     /// The packet is beyond its class's contract, by its sender's mark or by the meter.
     pub const EXCESS: Self = Self(1);
-    /// The sender understands ECN.
+    /// The sender understands ECN. Set only on a link that may mark packets.
     pub const ECN_CAPABLE: Self = Self(2);
     /// The packet is to be marked Congestion Experienced on its way out.
     pub const CONGESTED: Self = Self(4);
@@ -138,6 +138,20 @@ impl<P> Burst<P> {
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.packets.is_empty()
+    }
+
+    /// Gives every payload that lacks one a descriptor of zeros. Writing into these is quicker than
+    /// pushing.
+    #[inline]
+    pub fn add_blanks(&mut self) {
+        self.add_blanks_up_to(self.payloads.len());
+    }
+
+    #[inline]
+    pub(crate) fn add_blanks_up_to(&mut self, count: usize) {
+        static BLANKS: [Packet; BURST] = [Packet::new(0, 0, ClassId(0)); BURST];
+        let blanks = &BLANKS[self.packets.len()..count];
+        (self.packets.try_extend_from_slice(blanks)).expect("they are within a burst");
     }
 
     /// Drops all the packets.

@@ -27,12 +27,14 @@ impl Mbuf {
     /// The start and the length of the first segment's data.
     #[inline]
     fn data(&self) -> (*mut u8, usize) {
-        // SAFETY: the mbuf is live, and the fields have these types in every release.
+        // SAFETY: the mbuf is live and has a buffer, and the fields have these types in every release.
         unsafe {
             let buffer = *self.field::<*mut u8>(WEIR_MBUF_BUF_ADDR);
             let offset = *self.field::<u16>(WEIR_MBUF_DATA_OFF);
             let length = *self.field::<u16>(WEIR_MBUF_DATA_LEN);
-            (buffer.wrapping_add(offset.into()), length.into())
+            let start = buffer.wrapping_add(offset.into());
+            std::hint::assert_unchecked(!start.is_null());
+            (start, length.into())
         }
     }
 

@@ -98,30 +98,18 @@ impl Classifier {
         burst: &mut Burst<F>,
     ) {
         let mut lookups = Lookups::new(self.subscribers.as_ref());
-        let frames = burst.payloads.iter().enumerate();
         if let Some(shortcut) = self.shortcut.as_deref() {
-            let (framing, side) = (plain::Charge::new(self.framing), lookups.side());
-            // Other frames wait for a loop of their own. A call in this one would send every
-            // descriptor through the stack, and reading it back stalls for longer than all the rest.
-            let mut others = 0_u64;
-            burst.packets.extend(frames.map(|(index, frame)| {
-                let (bytes, length) = (frame.bytes(), frame.length());
-                let Some(plain) = Plain::of(bytes, length) else {
-                    others |= 1 << index;
-                    return Packet::new(now, 0, ClassId(0));
-                };
-                let step = shortcut.step(Some(plain.tos()));
-                if SUBSCRIBERS && step.is_subscribers() {
-                    lookups.add_v4(index, plain.address(side), None, plain.tos());
-                }
-                Packet {
-                    arrival: now,
-                    wire_bytes: framing.before_cells(length),
-                    class: step.class(),
-                    flow: if FLOWS { plain.flow() } else { 0 },
-                    flags: ecn_flag(plain.tos()),
-                }
-            }));
+            burst.add_blanks();
+            let (frames, packets) = (&burst.payloads, &mut burst.packets);
+            let charge = plain::Charge::new(self.framing);
+            let mut others = describe_plain::<F, FLOWS, SUBSCRIBERS>(
+                now,
+                shortcut,
+                charge,
+                frames,
+                packets,
+                &mut lookups,
+            );
             while others != 0 {
                 let index = others.trailing_zeros() as usize;
                 others &= others - 1;
@@ -134,6 +122,7 @@ impl Classifier {
                 }
             }
         } else {
+            let frames = burst.payloads.iter().enumerate();
             burst.packets.extend(
                 frames
                     .map(|(index, frame)| self.describe::<FLOWS>(now, index, frame, &mut lookups)),
@@ -174,9 +163,44 @@ impl Classifier {
             wire_bytes,
             class,
             flow: if FLOWS { flow::hash(&headers) } else { 0 },
-            flags: ecn_flag(headers.tos().unwrap_or(0)),
+            flags: if FLOWS {
+                ecn_flag(headers.tos().unwrap_or(0))
+            } else {
+                Flags::NONE
+            },
         }
     }
+}
+
+/// Fills in the blank descriptors of the plain frames, and returns the set of the others. Those
+/// get a loop of their own, as a call in this one would push its values out of the registers.
+#[inline(never)]
+fn describe_plain<F: Frame, const FLOWS: bool, const SUBSCRIBERS: bool>(
+    now: Nanos,
+    shortcut: &TosTable,
+    charge: plain::Charge,
+    frames: &[F],
+    packets: &mut [Packet],
+    lookups: &mut Lookups,
+) -> u64 {
+    let (mut others, side) = (0, lookups.side());
+    for (index, (frame, packet)) in frames.iter().zip(packets).enumerate() {
+        let length = frame.length();
+        let Some(plain) = Plain::of(frame.bytes(), length) else {
+            others |= 1 << index;
+            continue;
+        };
+        let step = shortcut.step(Some(plain.tos()));
+        if SUBSCRIBERS && step.is_subscribers() {
+            lookups.add_v4(index, plain.address(side), None, plain.tos());
+        }
+        (packet.arrival, packet.class) = (now, step.class());
+        packet.wire_bytes = charge.before_cells(length);
+        if FLOWS {
+            (packet.flow, packet.flags) = (plain.flow(), ecn_flag(plain.tos()));
+        }
+    }
+    others
 }
 
 #[inline(always)]

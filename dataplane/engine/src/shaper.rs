@@ -135,18 +135,13 @@ impl<F: Frame> Shaper<F> {
         poll
     }
 
-    /// Counts packets whose transmission began at `start`.
+    /// Counts up to a burst of packets whose transmission began at `start`.
     #[inline]
     pub fn sent(&mut self, start: Nanos, packets: &[Packet]) {
         self.ledger.send(start, packets);
         if start >= self.publish_at {
             self.publish(start);
         }
-    }
-
-    /// Counts as dropped, for `reason`, a packet that had come out to be sent.
-    pub fn unsent(&mut self, packet: &Packet, reason: DropReason) {
-        self.ledger.discard(packet, reason);
     }
 
     #[inline]

@@ -5,7 +5,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use weir_config::{Leaf, Link};
-use weir_schedulers::{ClassId, ClassState, DropReason, Load, Nanos, NodeRef, Packet, Timing};
+use weir_schedulers::{
+    BURST, ClassId, ClassState, DropReason, Load, Nanos, NodeRef, Packet, Timing,
+};
 
 use super::row::{NOTABLE, Row};
 use crate::Tally;
@@ -17,6 +19,8 @@ const CACHED_ROWS: usize = 256;
 
 /// With more rows than this, a burst has too few packets of each to gain by adding them up first.
 const FEW_ROWS: usize = 32;
+
+const _: () = assert!(BURST < 256, "a burst's packets are counted in a byte");
 
 /// A link's counters. Its shaper writes them, and any thread may read them meanwhile.
 #[derive(Debug)]
@@ -160,8 +164,28 @@ impl Ledger {
 
     #[inline]
     pub(crate) fn take(&self, packets: &[Packet]) {
-        for packet in packets {
-            self.row(packet.class).take();
+        // A burst's count fits a byte, so one register counts for eight classes.
+        static ONES: [u64; 8] = [
+            1,
+            1 << 8,
+            1 << 16,
+            1 << 24,
+            1 << 32,
+            1 << 40,
+            1 << 48,
+            1 << 56,
+        ];
+        if self.rows.len() > ONES.len() || packets.len() < ONES.len() {
+            return packets
+                .iter()
+                .for_each(|packet| self.row(packet.class).take(1));
+        }
+        let counts: u64 = packets
+            .iter()
+            .map(|packet| ONES[packet.class.index() % ONES.len()])
+            .sum();
+        for (row, count) in self.rows.iter().zip(counts.to_le_bytes()) {
+            row.take(count.into());
         }
     }
 
@@ -180,8 +204,8 @@ impl Ledger {
     /// class's are added up first and counted once.
     #[inline(never)]
     fn send_together(&self, start: Nanos, mut packets: &[Packet]) {
-        /// A sum keeps packets above this bit and bytes below it.
-        const PACKETS_SHIFT: u32 = 48;
+        /// A sum keeps bytes above this bit and packets below it.
+        const BYTES_SHIFT: u32 = 8;
         let mut sums = [0_u64; FEW_ROWS];
         while let [like, ..] = packets {
             let (mut touched, mut alike) = (0_u32, 0);
@@ -193,7 +217,7 @@ impl Ledger {
                 }
                 // `RETIRED` lands in the last place, which is past the other rows.
                 let place = packet.class.index() % FEW_ROWS;
-                sums[place] += (1 << PACKETS_SHIFT) + u64::from(packet.wire_bytes);
+                sums[place] += (u64::from(packet.wire_bytes) << BYTES_SHIFT) + 1;
                 touched |= 1 << place;
                 alike += 1;
             }
@@ -202,8 +226,8 @@ impl Ledger {
                 touched &= touched - 1;
                 let sum = std::mem::take(&mut sums[place as usize % FEW_ROWS]);
                 let load = Load {
-                    packets: (sum >> PACKETS_SHIFT) as u32,
-                    bytes: sum & ((1 << PACKETS_SHIFT) - 1),
+                    packets: u32::from(sum as u8),
+                    bytes: sum >> BYTES_SHIFT,
                 };
                 self.row(ClassId(place)).send(like, load, start, self.grace);
             }

@@ -107,8 +107,8 @@ impl Row {
     }
 
     #[inline]
-    pub fn take(&self) {
-        self.hot.taken.add(1);
+    pub fn take(&self, packets: u64) {
+        self.hot.taken.add(packets);
     }
 
     /// Counts `load`, whose packets all have the arrival and the [`NOTABLE`] flags of `like`. The

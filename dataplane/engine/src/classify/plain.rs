@@ -16,8 +16,8 @@ impl<'a> Plain<'a> {
     #[inline(always)]
     pub fn of(bytes: &'a [u8], length: u32) -> Option<Self> {
         let this = Self(bytes.first_chunk()?);
-        let starts_right =
-            u32::from_le_bytes(this.at(12)) << 8 == u32::from_le_bytes([0, 0x08, 0x00, 0x45]);
+        let starts_right = u32::from_le_bytes(this.at(12)) & 0x00ff_ffff
+            == u32::from_le_bytes([0x08, 0x00, 0x45, 0]);
         let total = i32::from(u16::from_be_bytes(this.at(16)));
         // Signed, so that a length too great for `Charge` fails too.
         let fits = total >= BYTES as i32 - 14 && total + 14 <= length as i32;
@@ -27,7 +27,9 @@ impl<'a> Plain<'a> {
 
     #[inline(always)]
     fn at<const N: usize>(self, at: usize) -> [u8; N] {
-        std::array::from_fn(|index| self.0[at + index])
+        *self.0[at..]
+            .first_chunk()
+            .expect("the field lies in the headers")
     }
 
     #[inline(always)]

@@ -32,7 +32,8 @@ const DESTINATION: usize = 30;
 pub struct Traffic {
     classes: u32,
     destinations: u32,
-    random: fastrand::Rng,
+    /// A linear congruential generator, as the writing of frames should cost next to nothing.
+    state: u64,
 }
 
 impl Traffic {
@@ -40,19 +41,23 @@ impl Traffic {
         Self {
             classes,
             destinations,
-            random: fastrand::Rng::with_seed(1),
+            state: 1,
         }
     }
 
     /// The TOS byte and the destination of the next frame.
     #[inline]
     fn draw(&mut self) -> (u8, [u8; 4]) {
-        let bits = self.random.u64(..);
-        let below = |bits: u32, count: u32| ((u64::from(bits) * u64::from(count)) >> 32) as u32;
-        let class = below(bits as u32, self.classes) as u8;
+        self.state = self
+            .state
+            .wrapping_mul(6_364_136_223_846_793_005)
+            .wrapping_add(1);
+        // Only its high bits are random enough: the first draw's remainder makes the second.
+        let class = (self.state >> 32) * u64::from(self.classes);
+        let destination = (u64::from(class as u32) * u64::from(self.destinations)) >> 32;
         (
-            class << 2,
-            (FIRST_ADDRESS + below((bits >> 32) as u32, self.destinations)).to_be_bytes(),
+            ((class >> 32) as u8) << 2,
+            (FIRST_ADDRESS + destination as u32).to_be_bytes(),
         )
     }
 
@@ -67,10 +72,10 @@ impl Traffic {
     /// Writes a capture to be looped, and returns the mean length of its frames.
     pub fn capture(&mut self, path: &Path, mixed: bool) -> Result<f64> {
         let mut writer = PcapWriter::new(BufWriter::new(File::create(path)?))?;
-        let mut bytes = 0;
+        let (mut bytes, mut sizes) = (0, fastrand::Rng::with_seed(1));
         for _ in 0..CAPTURED {
             let length = if mixed {
-                MIX[self.random.usize(..MIX.len())]
+                MIX[sizes.usize(..MIX.len())]
             } else {
                 SMALL
             };

@@ -1,19 +1,21 @@
 //! One measurement in a process of its own, and what is made of several.
 
 use std::fmt;
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::contenders::{self, Trial};
-use crate::{idle, scale};
+use crate::{idle, replay, scale};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Job {
     Throughput { trial: Trial, seconds: f64 },
     Idle { setup: idle::Setup, seconds: f64 },
-    Load { config: std::path::PathBuf },
+    Load { config: PathBuf },
+    Replay { capture: PathBuf, bps: u64 },
     Reload { two_cores: bool },
 }
 
@@ -42,6 +44,7 @@ pub fn serve(job: &str) -> Result<()> {
         Job::Throughput { trial, seconds } => contenders::run(&trial, seconds)?,
         Job::Idle { setup, seconds } => idle::run(setup, seconds)?,
         Job::Load { config } => scale::load(&config)?,
+        Job::Replay { capture, bps } => replay::run(&capture, bps)?,
         Job::Reload { two_cores } => scale::reload(two_cores)?,
     };
     println!("{}", serde_json::to_string(&figures)?);

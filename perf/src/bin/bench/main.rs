@@ -8,6 +8,7 @@ mod hosts;
 mod idle;
 mod instructions;
 mod job;
+mod replay;
 mod scale;
 mod throughput;
 
@@ -30,6 +31,8 @@ enum Table {
     Idle,
     /// Loading and reloading subscriber tables
     Scale,
+    /// The simulator
+    Replay,
     /// Instructions a packet, by callgrind
     Instructions,
 }
@@ -80,6 +83,7 @@ fn main() -> Result<()> {
             Table::Subscribers => race.subscribers(),
             Table::Idle => idle::table(rounds, seconds),
             Table::Scale => scale::tables(rounds),
+            Table::Replay => replay::table(rounds),
             Table::Instructions => instructions::table(),
         }?;
     }

@@ -172,7 +172,7 @@ fn either_ecn_codepoint_makes_a_packet_capable() {
             .iter()
             .flat_map(|p| wrappings(&p.clone().ecn(bits)))
         {
-            let flags = describe(&any_ip(), frame).1.flags;
+            let flags = describe(&with_flows(any_ip()), frame).1.flags;
             assert_eq!(flags.any(Flags::ECN_CAPABLE), bits != 0);
         }
     }
