@@ -101,16 +101,24 @@ impl<F: Frame> Shaper<F> {
         self.take_dropped(dropped);
     }
 
-    /// Returns true if `packets` may all go now without being queued. They then count as queued
-    /// until they are passed to [`Self::sent`].
+    /// If `packets` may all go now without being queued, calls `send`, and returns how many that
+    /// says have gone. The others count as queued until they are passed to [`Self::sent`].
     #[inline]
-    pub fn bypass(&mut self, now: Nanos, packets: &[Packet]) -> bool {
-        self.ledger.prefetch(packets);
-        let clear = self.link.bypass(now, packets);
-        if clear {
-            self.ledger.take(packets);
+    pub fn bypass(
+        &mut self,
+        now: Nanos,
+        packets: &[Packet],
+        send: impl FnOnce() -> usize,
+    ) -> Option<usize> {
+        if !self.link.bypass(now, packets) {
+            return None;
         }
-        clear
+        self.ledger.prefetch(packets);
+        let (sent, refused) = packets.split_at(send());
+        self.ledger.pass(now, sent);
+        self.ledger.take(refused);
+        self.publish_if_due(now);
+        Some(sent.len())
     }
 
     /// Adds to `out`, which must be empty, the frames whose turn has come. They count as queued
@@ -123,7 +131,7 @@ impl<F: Frame> Shaper<F> {
         dropped: impl FnMut(F, &Packet, DropReason),
     ) -> Poll {
         let poll = self.link.dequeue(now, out);
-        self.ledger.prefetch(&out.packets);
+        self.ledger.prefetch_to_send(now, &out.packets);
         if self.marks {
             for (frame, packet) in out.payloads.iter_mut().zip(&out.packets) {
                 if packet.flags.any(Flags::CONGESTED) {
@@ -139,8 +147,13 @@ impl<F: Frame> Shaper<F> {
     #[inline]
     pub fn sent(&mut self, start: Nanos, packets: &[Packet]) {
         self.ledger.send(start, packets);
-        if start >= self.publish_at {
-            self.publish(start);
+        self.publish_if_due(start);
+    }
+
+    #[inline]
+    fn publish_if_due(&mut self, now: Nanos) {
+        if now >= self.publish_at {
+            self.publish(now);
         }
     }
 

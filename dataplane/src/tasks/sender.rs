@@ -189,8 +189,11 @@ impl Egress {
         if self.remote {
             burst.payloads.iter().for_each(Mbuf::prefetch_header);
         }
-        if self.outbox.is_empty() && self.shaper.bypass(now, &burst.packets) {
-            if !send(&mut self.shaper, &mut self.outlet, now, burst) {
+        let send = || self.outlet.send(&mut burst.payloads);
+        if self.outbox.is_empty()
+            && let Some(taken) = self.shaper.bypass(now, &burst.packets, send)
+        {
+            if !forget_sent(burst, taken) {
                 std::mem::swap(&mut self.outbox, burst);
             }
         } else {
@@ -219,18 +222,18 @@ impl Egress {
         if offered == 0 {
             return false;
         }
-        let all = send(&mut self.shaper, &mut self.outlet, start, &mut self.outbox);
-        turn.worked |= self.outbox.len() < offered;
+        let taken = self.outlet.send(&mut self.outbox.payloads);
+        self.shaper.sent(start, &self.outbox.packets[..taken]);
+        let all = forget_sent(&mut self.outbox, taken);
+        turn.worked |= taken > 0;
         turn.due = turn.due.min(if all { now } else { now + RETRY });
         all && offered == BURST
     }
 }
 
-/// Offers `burst` to the port, counts what it takes, and returns whether that was all.
+/// Removes the descriptors of the packets that the port has taken, and returns whether that was all.
 #[inline]
-fn send(shaper: &mut Shaper<Mbuf>, outlet: &mut Outlet, start: Nanos, burst: &mut Burst) -> bool {
-    let taken = outlet.send(&mut burst.payloads);
-    shaper.sent(start, &burst.packets[..taken]);
+fn forget_sent(burst: &mut Burst, taken: usize) -> bool {
     if taken == burst.packets.len() {
         burst.packets.clear();
     } else {

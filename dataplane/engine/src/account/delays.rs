@@ -114,6 +114,11 @@ impl Delays {
         self.combine(counts, u64::saturating_add);
     }
 
+    /// Adds packets that did not wait, after [`Self::add_counts`].
+    pub(super) fn add_instant(&mut self, packets: u64) {
+        self.counts[0] += packets;
+    }
+
     pub(super) fn add(&mut self, other: &Self) {
         self.add_counts(other.counts.iter().copied());
         self.sum += other.sum;

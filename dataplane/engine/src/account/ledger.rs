@@ -162,6 +162,37 @@ impl Ledger {
         }
     }
 
+    /// Likewise, with the buckets that they will need if they are sent about `now`.
+    #[inline]
+    pub(crate) fn prefetch_to_send(&self, now: Nanos, packets: &[Packet]) {
+        if self.rows.len() > CACHED_ROWS {
+            for packet in packets {
+                let row = self.row(packet.class);
+                row.prefetch();
+                row.prefetch_bucket(now.saturating_sub(packet.arrival));
+            }
+        }
+    }
+
+    /// Counts packets as received, and as sent at `now`.
+    #[inline]
+    pub(crate) fn pass(&self, now: Nanos, packets: &[Packet]) {
+        let instant = |packet: &Packet| packet.arrival == now && !packet.flags.any(NOTABLE);
+        let mut rest = packets;
+        if self.rows.len() <= FEW_ROWS {
+            rest = self.add_up(&mut [0; FEW_ROWS], packets, instant, Row::pass);
+        } else {
+            while let [packet, after @ ..] = rest
+                && instant(packet)
+            {
+                self.row(packet.class).pass(Load::packet(packet.wire_bytes));
+                rest = after;
+            }
+        }
+        self.take(rest);
+        self.send(now, rest);
+    }
+
     #[inline]
     pub(crate) fn take(&self, packets: &[Packet]) {
         // A burst's count fits a byte, so one register counts for eight classes.
@@ -204,35 +235,54 @@ impl Ledger {
     /// class's are added up first and counted once.
     #[inline(never)]
     fn send_together(&self, start: Nanos, mut packets: &[Packet]) {
+        let mut sums = [0; FEW_ROWS];
+        while let [like, ..] = packets {
+            let key = |packet: &Packet| (packet.arrival, packet.flags.among(NOTABLE));
+            let wanted = key(like);
+            packets = self.add_up(
+                &mut sums,
+                packets,
+                |packet| key(packet) == wanted,
+                |row, load| row.send(like, load, start, self.grace),
+            );
+        }
+    }
+
+    /// Adds up by class the leading packets that are `alike`, shows `count` each class's sum, and
+    /// returns the other packets. `sums` are zeros before and after.
+    #[inline(always)]
+    fn add_up<'a>(
+        &self,
+        sums: &mut [u64; FEW_ROWS],
+        mut packets: &'a [Packet],
+        alike: impl Fn(&Packet) -> bool,
+        count: impl Fn(&Row, Load),
+    ) -> &'a [Packet] {
         /// A sum keeps bytes above this bit and packets below it.
         const BYTES_SHIFT: u32 = 8;
-        let mut sums = [0_u64; FEW_ROWS];
-        while let [like, ..] = packets {
-            let (mut touched, mut alike) = (0_u32, 0);
-            for packet in packets {
-                if packet.arrival != like.arrival
-                    || packet.flags.among(NOTABLE) != like.flags.among(NOTABLE)
-                {
-                    break;
-                }
-                // `RETIRED` lands in the last place, which is past the other rows.
-                let place = packet.class.index() % FEW_ROWS;
-                sums[place] += (u64::from(packet.wire_bytes) << BYTES_SHIFT) + 1;
-                touched |= 1 << place;
-                alike += 1;
-            }
-            while touched != 0 {
-                let place = touched.trailing_zeros();
-                touched &= touched - 1;
-                let sum = std::mem::take(&mut sums[place as usize % FEW_ROWS]);
-                let load = Load {
+        let mut touched = 0_u32;
+        while let [packet, rest @ ..] = packets
+            && alike(packet)
+        {
+            // `RETIRED` lands in the last place, which is past the other rows.
+            let place = packet.class.index() % FEW_ROWS;
+            sums[place] += (u64::from(packet.wire_bytes) << BYTES_SHIFT) + 1;
+            touched |= 1 << place;
+            packets = rest;
+        }
+        while touched != 0 {
+            let place = touched.trailing_zeros();
+            touched &= touched - 1;
+            let sum = std::mem::take(&mut sums[place as usize % FEW_ROWS]);
+            count(
+                self.row(ClassId(place)),
+                Load {
                     packets: u32::from(sum as u8),
                     bytes: sum >> BYTES_SHIFT,
-                };
-                self.row(ClassId(place)).send(like, load, start, self.grace);
-            }
-            packets = &packets[alike..];
+                },
+            );
         }
+        packets
     }
 
     #[inline]

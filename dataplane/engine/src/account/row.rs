@@ -40,6 +40,8 @@ const NONE: u64 = u64::MAX;
 #[repr(align(64))]
 struct Hot {
     taken: Counter,
+    /// Packets that were sent as they arrived. They are counted nowhere else but in the bytes.
+    passed: Counter,
     sent_bytes: Counter,
     /// Wraps within days on a fast link; see [`Cold::delay_checkpoint`].
     delay_sum: Counter,
@@ -68,7 +70,7 @@ struct Cold {
 pub(super) struct Row<B: ?Sized = [Counter]> {
     hot: Hot,
     cold: Cold,
-    /// Their sum is the number of packets sent.
+    /// Their sum is the number of packets sent, but for those that were passed.
     buckets: B,
 }
 
@@ -109,6 +111,18 @@ impl Row {
     #[inline]
     pub fn take(&self, packets: u64) {
         self.hot.taken.add(packets);
+    }
+
+    #[inline]
+    pub fn prefetch_bucket(&self, delay: Nanos) {
+        prefetch_index::prefetch_index(&self.buckets, delays::bucket(delay, self.buckets.len()));
+    }
+
+    /// Counts packets as received and sent, with no delay.
+    #[inline]
+    pub fn pass(&self, load: Load) {
+        self.hot.passed.add(load.packets.into());
+        self.hot.sent_bytes.add(load.bytes);
     }
 
     /// Counts `load`, whose packets all have the arrival and the [`NOTABLE`] flags of `like`. The
@@ -183,7 +197,9 @@ impl Row {
         tally
             .delays
             .add_counts(counts.inspect(|count| left += count));
-        tally.sent_packets += left;
+        let passed = hot.passed.get();
+        tally.delays.add_instant(passed);
+        tally.sent_packets += left + passed;
         for reason in DropReason::ALL {
             let count = cold.drops[reason as usize].get();
             tally.drops[reason as usize] += count;

@@ -207,6 +207,29 @@ fn a_window_holds_only_what_happened_in_it() {
 }
 
 #[test]
+fn what_goes_round_the_queues_is_counted_with_its_delay() {
+    for leaves in [2, 40] {
+        let mut bench = Bench::new(link(&format!(
+            "rate: 1Tbit, {}",
+            classes(&vec![""; leaves])
+        )));
+        bench.shaper = Shaper::new(&bench.link, 100, Timing::LIVE);
+        let packets = [SECOND, SECOND, SECOND - MILLISECOND, SECOND]
+            .map(|arrival| Packet::new(arrival, 100, ClassId(1)));
+        assert_eq!(bench.shaper.bypass(SECOND, &packets, || 3), Some(3));
+        let class = &bench.report().classes["c1"];
+        assert_eq!(
+            (class.sent_packets, class.sent_bytes, class.queued_packets),
+            (3, 300, 1)
+        );
+        assert_eq!(
+            (class.delay_seconds.p50, class.delay_seconds.max),
+            (0.0, 0.001)
+        );
+    }
+}
+
+#[test]
 fn what_never_reached_the_shaper_is_received_and_dropped() {
     let bench = Bench::new(link("rate: 1Gbit"));
     bench
