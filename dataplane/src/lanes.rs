@@ -83,6 +83,38 @@ impl Lanes {
         any
     }
 
+    /// Moves each packet of `burst` to the burst that is `filling` for its lane.
+    #[inline(never)]
+    fn scatter(&self, burst: &mut Burst, filling: &mut [Box<Burst>], ledger: &Ledger) {
+        let lane_of = &*self.lane_of;
+        for (packet, frame) in burst.packets.iter().zip(burst.payloads.drain(..)) {
+            let lane = usize::from(lane_of[packet.class.index()]);
+            let filling = &mut filling[lane];
+            filling.packets.push(*packet);
+            filling.payloads.push(frame);
+            if filling.payloads.is_full() {
+                self.push(lane, filling, ledger);
+            }
+        }
+        burst.packets.clear();
+    }
+
+    /// Sends `burst` down a lane and leaves an empty one in its place, or drops its packets.
+    #[inline(never)]
+    fn push(&self, lane: usize, burst: &mut Box<Burst>, ledger: &Ledger) {
+        if !self.lanes[lane].is_full()
+            && let Some(spare) = self.spares.pop()
+        {
+            let Err(refused) = self.lanes[lane].push(std::mem::replace(burst, spare)) else {
+                return self.bell.ring();
+            };
+            self.spares.force_push(std::mem::replace(burst, refused));
+        }
+        ledger.refuse(&burst.packets, DropReason::Lane);
+        burst.packets.clear();
+        Mbuf::free_all(&mut burst.payloads);
+    }
+
     /// Whether every feeder has closed and every packet has been taken.
     pub fn is_spent(&self) -> bool {
         self.open.load(Acquire) == 0 && self.lanes.iter().all(ArrayQueue::is_empty)
@@ -134,47 +166,23 @@ impl Feeder {
     #[inline]
     pub fn feed(&mut self, now: Nanos, burst: &mut Burst, ledger: &Ledger) {
         let port_is_busy = burst.len() == BURST;
-        for (frame, packet) in burst.payloads.drain(..).zip(&burst.packets) {
-            let lane = usize::from(self.lanes.lane_of[packet.class.index()]);
-            let filling = &mut *self.filling[lane];
-            filling.push(frame, *packet);
-            if filling.len() == BURST {
-                self.push(lane, ledger);
-            }
-        }
-        burst.packets.clear();
-
-        for lane in 0..self.filling.len() {
-            let Some(first) = self.filling[lane].packets.first() else {
-                continue;
-            };
-            if (!port_is_busy || now - first.arrival >= GATHER) && self.lanes.lanes[lane].is_empty()
+        let lanes = &*self.lanes;
+        lanes.scatter(burst, &mut self.filling, ledger);
+        for (lane, filling) in self.filling.iter_mut().enumerate() {
+            if let Some(first) = filling.packets.first()
+                && (!port_is_busy || now - first.arrival >= GATHER)
+                && lanes.lanes[lane].is_empty()
             {
-                self.push(lane, ledger);
+                lanes.push(lane, filling, ledger);
             }
         }
-    }
-
-    fn push(&mut self, lane: usize, ledger: &Ledger) {
-        let (lanes, filling) = (&self.lanes, &mut self.filling[lane]);
-        if !lanes.lanes[lane].is_full()
-            && let Some(spare) = lanes.spares.pop()
-        {
-            let Err(refused) = lanes.lanes[lane].push(std::mem::replace(filling, spare)) else {
-                return lanes.bell.ring();
-            };
-            lanes.spares.force_push(std::mem::replace(filling, refused));
-        }
-        ledger.refuse(&filling.packets, DropReason::Lane);
-        filling.packets.clear();
-        Mbuf::free_all(&mut filling.payloads);
     }
 
     /// Sends what it holds, and tells the sender that no more will come.
     pub fn close(&mut self, ledger: &Ledger) {
-        for lane in 0..self.filling.len() {
-            if !self.filling[lane].is_empty() {
-                self.push(lane, ledger);
+        for (lane, filling) in self.filling.iter_mut().enumerate() {
+            if !filling.is_empty() {
+                self.lanes.push(lane, filling, ledger);
             }
         }
         self.lanes.open.fetch_sub(1, Release);

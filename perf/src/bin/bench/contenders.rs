@@ -80,6 +80,7 @@ pub fn run(Trial { contender, course }: &Trial, seconds: f64) -> Result<Vec<f64>
             dataplane,
             hosts: &hosts,
             course: *course,
+            share: SENT_SHARE,
             frame_bits: 8.0 * (frame_bytes + FRAMING_BYTES),
         };
         let arrived = weir.drive(WARM_UP, false)?.1;
@@ -116,6 +117,9 @@ struct Weir<'a> {
     hosts: &'a Hosts,
     course: Course,
     frame_bits: f64,
+    /// The link's rate over the arrivals'. It is trimmed until a tenth is dropped, since arrivals
+    /// that come unevenly overflow a little more.
+    share: f64,
 }
 
 impl Weir<'_> {
@@ -129,14 +133,14 @@ impl Weir<'_> {
     }
 
     fn congesting_bps(&self, arrivals_a_second: f64) -> u64 {
-        ((SENT_SHARE * arrivals_a_second * self.frame_bits) as u64).max(1_000_000_000)
+        ((self.share * arrivals_a_second * self.frame_bits) as u64).max(1_000_000_000)
     }
 
     /// Returns the packets a second that were sent, and that arrived. The port offers as many as the
     /// core can take, so a link stays congested only if its rate follows them.
     fn drive(&mut self, time: Duration, follow: bool) -> Result<(f64, f64)> {
         let (start, sent, arrived) = (Instant::now(), self.hosts.delivered.get(), self.arrivals());
-        let (mut last, mut scrape_at) = ((start, arrived), start);
+        let (mut last, mut scrape_at) = ((start, arrived, sent), start);
         while start.elapsed() < time {
             if Instant::now() >= scrape_at {
                 scrape_at += SCRAPE_EVERY;
@@ -144,7 +148,9 @@ impl Weir<'_> {
             }
             sleep(FOLLOW_EVERY);
             if follow {
-                let now = (Instant::now(), self.arrivals());
+                let now = (Instant::now(), self.arrivals(), self.hosts.delivered.get());
+                let sent_share = (now.2 - last.2) as f64 / (now.1 - last.1).max(1) as f64;
+                self.share = (self.share + 0.5 * (SENT_SHARE - sent_share)).clamp(0.5, 1.5);
                 let bps =
                     self.congesting_bps((now.1 - last.1) as f64 / (now.0 - last.0).as_secs_f64());
                 self.dataplane
