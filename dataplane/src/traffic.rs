@@ -2,12 +2,13 @@
 
 use dpdk::Mbuf;
 use weir_config::Framing;
-use weir_schedulers::{BURST, MILLISECOND, Nanos, Rate};
+use weir_schedulers::{BURST, Nanos, Rate, Timing};
 
 use crate::ports::Source;
 
 /// Traffic that was due longer ago is skipped: a pause of the machine is a pause of its senders.
-const LAG: Nanos = MILLISECOND;
+/// They make up as much of it as the link does, or a busy machine would end the overload.
+const LAG: Nanos = Timing::LIVE.catch_up;
 
 /// Copies of one frame at random (Poisson) times.
 #[derive(Clone, Debug)]
