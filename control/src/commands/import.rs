@@ -98,7 +98,7 @@ fn write(folder: &Path, files: &[File]) -> io::Result<()> {
     for file in files {
         let path = folder.join(file.name);
         if fs::read(&path).is_ok_and(|old| old != file.text.as_bytes()) {
-            let kept = folder.join(format!("{}.old", file.name));
+            let kept = unused_name(&path);
             fs::copy(&path, &kept)?;
             output::note(
                 "warning",
@@ -108,4 +108,19 @@ fn write(folder: &Path, files: &[File]) -> io::Result<()> {
         fs::rename(drafts.path().join(file.name), path)?;
     }
     Ok(())
+}
+
+/// The first of `PATH.old`, `PATH.old2` and so on that does not exist.
+fn unused_name(path: &Path) -> PathBuf {
+    let name = |suffix: &str| {
+        let mut name = path.as_os_str().to_owned();
+        name.push(suffix);
+        PathBuf::from(name)
+    };
+    let (mut unused, mut number) = (name(".old"), 1);
+    while unused.exists() {
+        number += 1;
+        unused = name(&format!(".old{number}"));
+    }
+    unused
 }

@@ -51,8 +51,9 @@ pub fn run(args: Args) -> Result<()> {
     )?;
     let mut terminal = ratatui::try_init().context("cannot take over the terminal")?;
     let shown = show(&mut terminal, view, &feed, &stop);
-    ratatui::restore();
-    shown.context("the terminal failed")
+    shown
+        .and(ratatui::try_restore())
+        .context("the terminal failed")
 }
 
 fn show(

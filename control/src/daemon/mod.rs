@@ -5,6 +5,7 @@
 mod changes;
 mod select;
 mod service;
+mod signals;
 
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};

@@ -138,6 +138,11 @@ fn narrow(mut snapshot: Snapshot, wanted: &[Option<Names>], selection: &Selectio
     Status {
         report,
         subscribers_left_out,
+        link_sent_bytes: snapshot
+            .links
+            .iter()
+            .map(|link| (link.name.clone(), link.total.sent_bytes))
+            .collect(),
         config: None,
     }
 }
@@ -148,9 +153,7 @@ fn keep_subscribers(
     selection: &Selection,
     wanted: impl Fn(&str) -> bool,
 ) -> usize {
-    let Some(most) = selection.subscribers else {
-        return 0;
-    };
+    let most = selection.subscribers.unwrap_or(usize::MAX);
     let mut subscribers = subscribers(&link.classes);
     subscribers.retain(|range| {
         link.classes[range.clone()]

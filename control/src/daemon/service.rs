@@ -1,25 +1,23 @@
-//! The life of a weir process: its listeners, its signals, and what it tells systemd.
+//! The life of a weir process: its listeners, and what it tells systemd.
 
 use std::net::TcpListener;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 use sd_notify::NotifyState;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use weir_config::Config;
 use weir_dataplane::{Dataplane, Options, Outcome};
 
 use super::Daemon;
+use super::signals::{Caught, Stop};
 use crate::exit::from_dataplane;
 use crate::socket::file::Claim;
 use crate::view::human;
-use crate::{doctor, metrics, server, socket};
+use crate::{doctor, metrics, socket};
 
-/// How often the dataplane is tended, and signals are looked for.
+/// How often the dataplane is tended.
 const TICK: Duration = Duration::from_millis(100);
 
 /// Bound before the dataplane starts, so that a busy address fails before any NIC is touched.
@@ -32,8 +30,7 @@ pub struct Listeners {
 pub struct Service {
     daemon: Arc<Daemon>,
     started: Instant,
-    stop: Arc<AtomicBool>,
-    reload: Arc<AtomicBool>,
+    stop: Stop,
     /// Its file goes last, so that no second weir starts while this one holds the ports.
     _socket: Option<Claim>,
 }
@@ -46,17 +43,16 @@ impl Service {
         file: Option<PathBuf>,
         listeners: Listeners,
     ) -> Result<Self> {
-        let (stop, reload) = <(Arc<AtomicBool>, Arc<AtomicBool>)>::default();
-        let hangup = if file.is_some() { &reload } else { &stop };
-        for (signal, flag) in [(SIGINT, &stop), (SIGTERM, &stop), (SIGHUP, hangup)] {
-            signal_hook::flag::register(signal, flag.clone()).context("cannot handle signals")?;
-        }
+        let signals = Caught::new(file.is_some()).context("cannot catch signals")?;
         let needs = doctor::Needs::of(&config);
         let dataplane = Dataplane::start(config, options).map_err(|error| advise(error, &needs))?;
         let started = Instant::now();
         let daemon = Arc::new(Daemon::new(dataplane, file));
 
         // Threads start only now, to inherit a CPU that does not forward.
+        let stop = signals
+            .handle(daemon.clone())
+            .context("cannot handle signals")?;
         if let Some(listener) = listeners.metrics {
             tracing::info!("metrics at http://{}/metrics", listener.local_addr()?);
             metrics::http::serve(listener, daemon.clone()).context("cannot serve metrics")?;
@@ -72,7 +68,6 @@ impl Service {
             daemon,
             started,
             stop,
-            reload,
             _socket: listeners.socket,
         })
     }
@@ -81,12 +76,9 @@ impl Service {
     pub fn run(self, duration: Duration, mut each_tick: impl FnMut(&Daemon)) -> Result<Outcome> {
         let watched = sd_notify::watchdog_enabled().is_some();
         loop {
-            thread::sleep(TICK.min(duration.saturating_sub(self.started.elapsed())));
-            if self.stop.load(Ordering::Relaxed) || self.started.elapsed() >= duration {
+            let wait = TICK.min(duration.saturating_sub(self.started.elapsed()));
+            if self.stop.is_asked_within(wait) || self.started.elapsed() >= duration {
                 return self.finish();
-            }
-            if self.reload.swap(false, Ordering::Relaxed) {
-                self.reload_aside();
             }
             if let Err(error) = self.daemon.tend() {
                 // Closing the ports leaves them as the next start expects them.
@@ -96,15 +88,6 @@ impl Service {
                 notify(&[NotifyState::Watchdog]);
             }
             each_tick(&self.daemon);
-        }
-    }
-
-    /// Reading a large config takes seconds, in which ports still need tending.
-    fn reload_aside(&self) {
-        let daemon = self.daemon.clone();
-        // The daemon logs the outcome.
-        if let Err(error) = server::spawn_thread("weir-reload", move || drop(daemon.reload())) {
-            tracing::error!("cannot start the reload: {error}");
         }
     }
 

@@ -102,6 +102,8 @@ pub struct Status {
     pub report: Report,
     /// How many subscribers [`Selection::subscribers`] left out, over all links.
     pub subscribers_left_out: usize,
+    /// What each link has sent, in the classes that were left out too.
+    pub link_sent_bytes: BTreeMap<String, u64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub config: Option<ConfigState>,
 }

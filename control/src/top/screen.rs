@@ -50,24 +50,23 @@ fn links(view: &View) -> Line<'static> {
     let Some((name, link)) = view.shown_link() else {
         return "waiting for the first report".dim().into();
     };
-    let tops = link.parents.values().chain(link.classes.values());
-    let bytes = tops
-        .filter(|class| class.parent.is_none())
-        .map(|class| class.sent_bytes);
+    let bytes = view.status.link_sent_bytes.get(name).copied().unwrap_or(0);
     let mut line = Line::from(vec![
         format!(" {} ", human::plain(name)).bold().reversed(),
+        match verdicts(link) {
+            (0, _) => "".into(),
+            (all, 0) => format!(" {all} of {all} objectives met ").green(),
+            (all, missed) => format!(" {missed} of {all} objectives MISSED ")
+                .red()
+                .bold(),
+        },
         format!(
-            " {}, {} of {}  ",
+            " {}, {} of {}",
             human::plain(&link.scheduler),
-            human::rate(rate(bytes.sum(), report.elapsed_seconds)),
+            human::rate(rate(bytes, report.elapsed_seconds)),
             human::rate(link.rate_bps as f64),
         )
         .into(),
-        match verdicts(link) {
-            (0, _) => "".into(),
-            (all, 0) => format!("{all} of {all} objectives met").green(),
-            (all, missed) => format!("{missed} of {all} objectives MISSED").red().bold(),
-        },
     ]);
     let others = report.links.iter().cycle().skip(view.link + 1);
     for (name, link) in others.take(report.links.len() - 1) {

@@ -15,7 +15,7 @@ use crate::view::human;
 use crate::view::report::rate;
 
 const SPACING: u16 = 1;
-const TREND_SAMPLES: u16 = 12;
+const TREND_SAMPLES: u16 = 10;
 /// Room for one objective.
 const LEAST_OBJECTIVES_WIDTH: u16 = 25;
 
@@ -89,13 +89,19 @@ pub fn draw(frame: &mut Frame, area: Rect, view: &View, rows: &[Row], cursor: us
         Column::Class | Column::Objectives => line,
         _ => line.right_aligned(),
     };
+    let fixed = columns
+        .iter()
+        .filter(|column| column.0 != Column::Objectives);
+    let room = area
+        .width
+        .saturating_sub(fixed.map(|column| column.2 + SPACING).sum());
     let height = usize::from(area.height.saturating_sub(1)).max(1);
     let first = view.scroll.min(rows.len().saturating_sub(height));
     let first = first.clamp((cursor + 1).saturating_sub(height), cursor);
     let lines = rows.iter().skip(first).take(height).map(|row| {
         let cells = columns
             .iter()
-            .map(|&(column, ..)| align(column, cell(column, view, row)));
+            .map(|&(column, ..)| align(column, cell(column, view, row, room)));
         widgets::Row::new(cells)
     });
     let widths = columns.iter().map(|&(column, _, width)| match column {
@@ -114,7 +120,8 @@ pub fn draw(frame: &mut Frame, area: Rect, view: &View, rows: &[Row], cursor: us
     first
 }
 
-fn cell(column: Column, view: &View, row: &Row) -> Line<'static> {
+/// `room` is the width that the objectives have.
+fn cell(column: Column, view: &View, row: &Row, room: u16) -> Line<'static> {
     let class = row.class;
     match column {
         Column::Class if row.has_missed() => human::plain(&row.indented_name()).red().into(),
@@ -143,6 +150,7 @@ fn cell(column: Column, view: &View, row: &Row) -> Line<'static> {
             objectives.sort_by_key(|(_, objective)| objective.met);
             objectives
                 .into_iter()
+                .take((room / LEAST_OBJECTIVES_WIDTH).into())
                 .map(|(&kind, objective)| brief(kind, objective))
                 .collect()
         }
