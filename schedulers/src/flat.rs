@@ -14,7 +14,8 @@ pub(crate) use guard::Guard;
 use crate::context::Context;
 use crate::queue::{Batches, PacketId, Queue};
 use crate::site::Site;
-use crate::{Buffer, ClassId, DropReason, Limit, Load, Nanos, NodeRef, Packet, Rate, Spec, Terms};
+use crate::{BURST, Buffer, ClassId, DropReason, Limit, Load, Nanos, NodeRef, Packet, Rate};
+use crate::{Spec, Terms};
 
 /// One class, with the discipline's own state for it.
 #[derive(Debug)]
@@ -147,15 +148,34 @@ impl<T> Leaves<T> {
     /// Counts packets that go round the queues in [`Leaf::bypassed`].
     #[inline]
     pub fn count_bypassed(&mut self, packets: &[Packet]) {
+        // A few classes are counted in the bytes of one register, which a burst cannot overflow.
+        const ONES: [u64; 8] = [
+            1,
+            1 << 8,
+            1 << 16,
+            1 << 24,
+            1 << 32,
+            1 << 40,
+            1 << 48,
+            1 << 56,
+        ];
+        let first = self.site.node.first.index();
+        let few = self.len() <= ONES.len() && (self.len()..=BURST).contains(&packets.len());
         if self.places.is_some() {
             for packet in packets {
                 self.leaves[self.place_of(packet.class)].bypassed += 1;
             }
-            return;
-        }
-        let (leaves, first) = (&mut *self.leaves, self.site.node.first);
-        for packet in packets {
-            leaves[(packet.class.0 - first.0) as usize].bypassed += 1;
+        } else if few {
+            let ones = packets.iter().map(|p| ONES[p.class.index() % ONES.len()]);
+            let counts = ones.sum::<u64>().to_le_bytes();
+            for (class, leaf) in (first..).zip(self.iter_mut()) {
+                leaf.bypassed += u64::from(counts[class % ONES.len()]);
+            }
+        } else {
+            let leaves = &mut *self.leaves;
+            for packet in packets {
+                leaves[packet.class.index() - first].bypassed += 1;
+            }
         }
     }
 

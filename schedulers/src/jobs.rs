@@ -30,13 +30,20 @@ use crate::flat::{Bracket, Guard, Leaves};
 use crate::queue::{PacketId, Queue};
 use crate::site::Site;
 use crate::{ClassId, DropReason, JobsSettings, Load, LossWindow, Nanos, NodeRef, Packet, Rate};
-use crate::{Relax, Service, Spec};
+use crate::{Relax, SECOND, Service, Spec};
+
+/// A class that wakes pays ahead for this much time for each class there is, so that on a fast link
+/// it gathers a run. With less, dozens of light classes each take a turn for every packet; with
+/// more, or beyond the most, the wait shows in their delays.
+const GATHER: Nanos = 250;
+const MOST_GATHER: Nanos = 16_000;
 
 pub(crate) fn build(settings: JobsSettings, spec: &Spec, site: Site) -> Box<dyn Discipline> {
     let leaves = Leaves::new(spec, site, |terms| Class::new(terms, site));
     let mut jobs = Jobs {
         turns: Bracket::new(leaves.len()),
         virtual_time: 0.0,
+        gather: MOST_GATHER.min(GATHER * leaves.len() as Nanos),
         guard: Guard::new(&leaves),
         floored: Vec::with_capacity(leaves.len()),
         floor_due: Nanos::MAX,
@@ -59,6 +66,8 @@ struct Jobs {
     turns: Bracket,
     /// The finish of the last run that went in its turn, in seconds since the last sample.
     virtual_time: f64,
+    /// The least wait of a class that wakes while others have packets, see [`GATHER`].
+    gather: Nanos,
     guard: Guard,
     /// The classes with a floor. Has room for all.
     floored: Vec<usize>,
@@ -127,13 +136,16 @@ impl Jobs {
             return;
         };
         self.guard.notice(cx, leaf);
+        let held_bytes = leaf.load().bytes;
         let class = &mut leaf.state;
-        class.paid_bytes = head_bytes;
+        class.follow_backlog(held_bytes);
+        let gathered = real(self.gather) * (1.0 / SECOND as f64) * class.rate;
+        class.paid_bytes = u64::max(head_bytes, (gathered as u32).into());
         class.finish = greater(class.finish, self.virtual_time);
-        class.finish += real(head_bytes) * class.seconds_per_byte;
+        class.finish += real(class.paid_bytes) * class.seconds_per_byte;
         self.turns.set(place, Some(class.finish.to_bits()));
         if let Some(floor) = &mut class.floor {
-            floor.wake(cx.now, head_bytes);
+            floor.wake(cx.now + self.gather, head_bytes);
             self.floor_due = self.floor_due.min(floor.due());
         }
     }
@@ -167,8 +179,10 @@ impl Jobs {
     /// that run and for its next packet.
     #[inline]
     fn send_in_turn(&mut self, cx: &mut Context, place: usize, quota: Load) -> Load {
+        let held_bytes = self.leaves[place].load().bytes;
         let sent = self.send(cx, place, quota);
         let leaf = &mut self.leaves[place];
+        leaf.state.follow_backlog(held_bytes);
         let next = leaf.head(cx).map(|head| u64::from(head.wire_bytes));
         let class = &mut leaf.state;
         self.virtual_time = greater(self.virtual_time, class.finish);

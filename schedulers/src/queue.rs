@@ -119,7 +119,8 @@ impl Queue {
     /// A queue of `ids`, in order.
     #[inline]
     pub fn of(store: &mut Store, ids: &[PacketId]) -> Self {
-        let (slots, next) = (&mut *store.slots, &mut *store.next);
+        let slots = &mut *store.slots;
+        let next = &mut store.next[..slots.len()];
         let (mut tail, mut bytes) = (PacketId::SPARE, 0);
         for &id in ids {
             let slot = &mut slots[id.index()];

@@ -4,6 +4,7 @@ use super::loss::Loss;
 use super::meters::{Cap, Floor};
 use super::rates::Claim;
 use super::ratios::Delay;
+use super::{greater, real};
 use crate::site::Site;
 use crate::{Load, Nanos, Terms};
 
@@ -11,9 +12,10 @@ use crate::{Load, Nanos, Terms};
 pub(super) struct Class {
     /// The virtual time at which its rate will have paid for `paid_bytes`.
     pub finish: f64,
-    /// The size of the packet that it is waiting to send.
+    /// What it is waiting to send: its head packet at least.
     pub paid_bytes: u64,
-    /// One over its allocated rate.
+    /// Its rate at the moment, in bytes a second, and one over that.
+    pub rate: f64,
     pub seconds_per_byte: f64,
     /// With more backlog than this, its last packet may be late: a sample must look into it.
     pub room_bytes: u64,
@@ -33,6 +35,7 @@ impl Class {
         let mut class = Self {
             finish: 0.0,
             paid_bytes: 0,
+            rate: site.ceiling.bytes_per_second(),
             seconds_per_byte: 1.0 / site.ceiling.bytes_per_second(),
             room_bytes: u64::MAX,
             sent: Load::ZERO,
@@ -48,6 +51,23 @@ impl Class {
         };
         class.retune(0, terms, site);
         class
+    }
+
+    #[inline]
+    pub fn set_rate(&mut self, rate: f64) {
+        self.rate = rate;
+        self.seconds_per_byte = 1.0 / rate;
+    }
+
+    /// Keeps the rate of a class with a delay ratio in proportion to its backlog between samples.
+    /// Else, where a queue turns over faster than samples come, it would swing from full to empty.
+    #[inline]
+    pub fn follow_backlog(&mut self, bytes: u64) {
+        if self.claim.rate_per_byte > 0.0 {
+            self.delay.last_backlog = real(bytes.max(1));
+            let rate = self.claim.rate_per_byte * self.delay.last_backlog;
+            self.set_rate(greater(rate, self.claim.least()));
+        }
     }
 
     /// Takes on new terms, and keeps what it has measured.

@@ -80,7 +80,7 @@ pub(super) struct Victims {
 impl Victims {
     /// A ranking stands until this many runs for each class have arrived: on a slow link, not even
     /// for a packet. More lets a class go unnoticed for longer; fewer costs a scan more often.
-    const LIFE_RUNS: u64 = 2;
+    const LIFE_RUNS: u64 = 4;
     const RANK_SHIFT: u32 = 61;
 
     pub fn new(classes: usize) -> Self {

@@ -13,6 +13,8 @@ pub(super) struct Claim {
     /// Its part of what floors and bounds leave, against the other classes'.
     pub share: f64,
     pub rate: f64,
+    /// With a delay ratio: what its share comes to for each byte that it holds. Else zero.
+    pub rate_per_byte: f64,
 }
 
 impl Claim {

@@ -23,8 +23,10 @@ pub(super) struct Delay {
     packets: f64,
     /// Its mean delay over its ratio, if the last sample could steer it; else zero.
     scaled: f64,
-    /// Stands in for its backlog while it has none.
+    /// The size of its packets of late.
     usual_bytes: f64,
+    /// Its backlog when it last had one, in bytes.
+    pub last_backlog: f64,
 }
 
 impl Delay {
@@ -36,11 +38,16 @@ impl Delay {
             packets: TRACE,
             scaled: 0.0,
             usual_bytes: frame_bytes.into(),
+            last_backlog: frame_bytes.into(),
         }
     }
 
     pub fn set_ratio(&mut self, ratio: Option<f64>) {
         self.urgency = ratio.map_or(0.0, f64::recip);
+    }
+
+    pub fn has_ratio(&self) -> bool {
+        self.urgency > 0.0
     }
 
     /// The rate at which the class has lately sent.
@@ -75,12 +82,10 @@ pub(super) fn set_shares(leaves: &mut Leaves<Class>, elapsed: Nanos) {
             let error = (delay.scaled * per_target - 1.0).min(1.0);
             delay.trim = (delay.trim * (1.0 + gain * error)).clamp(1.0 / MOST_TRIM, MOST_TRIM);
         }
-        let backlog = if bytes > 0.0 {
-            bytes
-        } else {
-            delay.usual_bytes
-        };
-        claim.share = delay.urgency * delay.trim * backlog;
+        if bytes > 0.0 {
+            delay.last_backlog = bytes;
+        }
+        claim.share = delay.urgency * delay.trim * delay.last_backlog;
         idle_weight = idle_weight.max(claim.share);
         if claim.backlogged && claim.share > 0.0 {
             members += 1.0;

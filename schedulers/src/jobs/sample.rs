@@ -9,7 +9,7 @@ use crate::{Load, LossWindow, MICROSECOND, MILLISECOND, Nanos, Rate, SECOND};
 const LONGEST_GAP: Nanos = 50 * MILLISECOND;
 /// The least time between samples, for each class. A decision covers a microsecond of wire time,
 /// so rates cannot show in less; and it bounds the cost of sampling at any packet rate.
-const LEAST_GAP: Nanos = 4 * MICROSECOND;
+const LEAST_GAP: Nanos = 8 * MICROSECOND;
 
 /// The least rate of a class, as a part of the node's. With less, one packet of such a class would
 /// take virtual time so far that the others' turns were lost in its rounding.
@@ -139,15 +139,13 @@ impl Jobs {
         let unit = rates::rate_per_share(&self.leaves, capacity);
         let virtual_time = std::mem::take(&mut self.virtual_time);
         self.turns.set_all(self.leaves.iter_mut().map(|leaf| {
-            let Class { claim, .. } = &mut leaf.state;
-            let old_rate = claim.rate;
-            claim.rate = claim
-                .least()
-                .max(unit * claim.share)
-                .clamp(capacity * LEAST_RATE, capacity);
             let class = &mut leaf.state;
-            class.seconds_per_byte = 1.0 / class.claim.rate;
-            let owed_bytes = (class.finish - virtual_time).max(0.0) * old_rate;
+            let owed_bytes = (class.finish - virtual_time).max(0.0) * class.rate;
+            let Class { claim, delay, .. } = class;
+            let shared = (unit * claim.share).max(capacity * LEAST_RATE);
+            claim.rate = shared.max(claim.least()).min(capacity);
+            claim.rate_per_byte = f64::from(delay.has_ratio()) * shared / delay.last_backlog;
+            class.set_rate(class.claim.rate);
             class.finish = owed_bytes * class.seconds_per_byte;
             class.claim.backlogged.then_some(class.finish.to_bits())
         }));

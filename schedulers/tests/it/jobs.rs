@@ -367,3 +367,42 @@ fn new_terms_take_effect_at_once_and_show_in_the_state() {
     let average = state.average_delay.unwrap() as f64;
     assert_near(average, lab.class(1).mean_delay(), 0.1);
 }
+
+#[test]
+fn bursts_that_were_never_queued_count_toward_the_loss_bound() {
+    for classes in [2, 9] {
+        let bounded = leaf().max_delay(MICROSECOND).max_loss(0.0105);
+        let spec = jobs((1..classes).map(|_| leaf()).chain([bounded]));
+        let mut lab = Lab::with(&spec, 10 * GBIT, 1000, Timing::LIVE).bypassing();
+        for _ in 0..20 {
+            lab.offer(0, 100, 30);
+            lab.offer(classes - 1, 100, 50);
+            lab.run_for(100 * MICROSECOND);
+        }
+        lab.offer(classes - 1, 1500, 64);
+        lab.drain();
+        assert_eq!(lab.class(classes - 1).drops(DropReason::Delay), 11);
+    }
+}
+
+#[test]
+fn ratios_hold_where_queues_turn_over_many_times_between_samples() {
+    let spec = jobs((0..64).map(|class| ratios(f64::from(1 << (class % 4)), 1.0)));
+    let lab = Lab::with(&spec.packets(4000), 10 * GBIT, 5000, Timing::LIVE);
+    let mut lab = lab.polled_every(4 * MICROSECOND);
+    for class in 0..64 {
+        lab.add(Source::poisson(class, 170 * MBIT, 100));
+    }
+    lab.measure(5 * MS, 15 * MS);
+    assert_steps(&lab, &[0, 1, 2, 3], Tally::mean_delay, 2.0, 0.15);
+    assert!((lab.class(3).max_delay() as f64) < 2.0 * lab.class(3).mean_delay());
+}
+
+#[test]
+fn classes_with_ratios_pool_their_equal_shares() {
+    let classes = [leaf().delay_ratio(1.0), leaf().delay_ratio(3.0), leaf()];
+    let mut lab = loaded(&jobs(classes).packets(200), &[5.0, 5.0, 9.0]);
+    lab.measure(2 * SECOND, 10 * SECOND);
+    assert_near(lab.bps(2), 10e6 / 3.0, 0.02);
+    assert_steps(&lab, &[0, 1], Tally::mean_delay, 3.0, 0.03);
+}
