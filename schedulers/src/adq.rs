@@ -17,7 +17,7 @@ use self::queues::{BEST_EFFORT, CONFORMANT, EXCESS, Queues};
 use self::shares::Shares;
 use crate::context::Context;
 use crate::discipline::{Dequeued, Discipline};
-use crate::queue::{Batches, PacketId, Queue};
+use crate::queue::{Batches, LANES, PacketId, Queue};
 use crate::site::Site;
 use crate::{AdqSettings, AdqVariant, Buffer, ClassId, Contract, DropReason, Flags, Limit, Load};
 use crate::{Nanos, NodeRef, Packet, Rate, SECOND, Service, Spec, Terms};
@@ -270,6 +270,10 @@ impl Discipline for Adq {
             (self.queues).shed_while(cx, EXCESS, DropReason::Overflow, too_much);
             self.shed_to(cx, shared);
         }
+    }
+
+    fn takes_batches(&self) -> bool {
+        self.classes <= LANES
     }
 
     fn dequeue(&mut self, cx: &mut Context, quota: Load) -> Dequeued {

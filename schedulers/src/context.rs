@@ -2,7 +2,7 @@
 
 use crate::fq_codel::Flows;
 use crate::queue::{PacketId, Store};
-use crate::{BURST, DropReason, Nanos};
+use crate::{BURST, DropReason, Nanos, Rate};
 
 /// The time, the shared pools, and where sent and dropped packets go.
 #[derive(Debug)]
@@ -16,6 +16,8 @@ pub(crate) struct Context {
     pub jitter: Nanos,
     /// The most bytes that one scheduling decision may cover (it always covers one packet).
     pub grain: u64,
+    /// The time that those take at the link's rate.
+    pub grain_time: Nanos,
     /// Set while packets that were admitted before a reload are enqueued: none may be dropped,
     /// metered again or counted as a new arrival.
     pub adopting: bool,
@@ -35,6 +37,7 @@ impl Context {
             margin,
             jitter: margin,
             grain: 1,
+            grain_time: 0,
             adopting: false,
             store: Store::new(capacity),
             flows: Flows::new(capacity),
@@ -45,6 +48,11 @@ impl Context {
             },
             dropped: Vec::with_capacity(capacity as usize),
         }
+    }
+
+    /// Sizes the grain for a link of `rate`.
+    pub fn set_grain(&mut self, rate: Rate) {
+        self.grain = rate.bytes_in(self.grain_time).max(1);
     }
 
     /// Gives up a packet that is in no queue.

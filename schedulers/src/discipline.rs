@@ -40,6 +40,12 @@ pub(crate) trait Discipline: Debug + Send {
     /// over its limit drains and is not cut.
     fn enqueue(&mut self, cx: &mut Context, arrivals: &[PacketId]);
 
+    /// Whether [`Self::enqueue`] always begins by making [`crate::queue::Batches`] of its arrivals,
+    /// among few enough classes. At the root, the link then sorts them as it stores them.
+    fn takes_batches(&self) -> bool {
+        false
+    }
+
     /// Sends packets while what it has sent is under `quota`, which is never zero. It may stop
     /// sooner; the caller then asks again.
     fn dequeue(&mut self, cx: &mut Context, quota: Load) -> Dequeued;

@@ -12,7 +12,7 @@ pub(crate) use bracket::Bracket;
 pub(crate) use guard::Guard;
 
 use crate::context::Context;
-use crate::queue::{Batches, PacketId, Queue};
+use crate::queue::{Batches, LANES, PacketId, Queue};
 use crate::site::Site;
 use crate::{BURST, Buffer, ClassId, DropReason, Limit, Load, Nanos, NodeRef, Packet, Rate};
 use crate::{Spec, Terms};
@@ -126,6 +126,11 @@ impl<T> Leaves<T> {
     pub fn place_of(&self, class: ClassId) -> usize {
         let offset = (class.0 - self.site.node.first.0) as usize;
         (self.places.as_ref()).map_or(offset, |places| places[offset] as usize)
+    }
+
+    /// Whether [`Self::sort`] makes one batch of each class.
+    pub fn takes_batches(&self) -> bool {
+        self.places.is_none() && self.len() <= LANES
     }
 
     /// Sorts a burst into batches for [`Self::append`].

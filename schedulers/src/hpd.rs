@@ -142,6 +142,10 @@ impl Discipline for Hpd {
         }
     }
 
+    fn takes_batches(&self) -> bool {
+        self.leaves.takes_batches()
+    }
+
     fn dequeue(&mut self, cx: &mut Context, quota: Load) -> Dequeued {
         if self.leaves.backlog().is_empty() {
             return Dequeued::Empty;

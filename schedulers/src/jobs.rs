@@ -32,18 +32,16 @@ use crate::site::Site;
 use crate::{ClassId, DropReason, JobsSettings, Load, LossWindow, Nanos, NodeRef, Packet, Rate};
 use crate::{Relax, SECOND, Service, Spec};
 
-/// A class that wakes pays ahead for this much time for each class there is, so that on a fast link
-/// it gathers a run. With less, dozens of light classes each take a turn for every packet; with
-/// more, or beyond the most, the wait shows in their delays.
-const GATHER: Nanos = 250;
-const MOST_GATHER: Nanos = 16_000;
+/// A class that wakes waits for this many quarters of a grain at most, one for each class, so that
+/// on a fast link it gathers a run. With less, dozens of light classes each take a turn for every
+/// packet; with more, the wait shows in their delays.
+const MOST_GATHER: usize = 16;
 
 pub(crate) fn build(settings: JobsSettings, spec: &Spec, site: Site) -> Box<dyn Discipline> {
     let leaves = Leaves::new(spec, site, |terms| Class::new(terms, site));
     let mut jobs = Jobs {
         turns: Bracket::new(leaves.len()),
         virtual_time: 0.0,
-        gather: MOST_GATHER.min(GATHER * leaves.len() as Nanos),
         guard: Guard::new(&leaves),
         floored: Vec::with_capacity(leaves.len()),
         floor_due: Nanos::MAX,
@@ -66,8 +64,6 @@ struct Jobs {
     turns: Bracket,
     /// The finish of the last run that went in its turn, in seconds since the last sample.
     virtual_time: f64,
-    /// The least wait of a class that wakes while others have packets, see [`GATHER`].
-    gather: Nanos,
     guard: Guard,
     /// The classes with a floor. Has room for all.
     floored: Vec<usize>,
@@ -131,6 +127,7 @@ impl Jobs {
     /// its last run, if that was longer than a packet.
     #[inline]
     fn wake(&mut self, cx: &Context, place: usize) {
+        let gather = cx.grain_time / 4 * self.leaves.len().min(MOST_GATHER) as Nanos;
         let leaf = &mut self.leaves[place];
         let Some(head_bytes) = leaf.head(cx).map(|head| head.wire_bytes.into()) else {
             return;
@@ -139,13 +136,17 @@ impl Jobs {
         let held_bytes = leaf.load().bytes;
         let class = &mut leaf.state;
         class.follow_backlog(held_bytes);
-        let gathered = real(self.gather) * (1.0 / SECOND as f64) * class.rate;
-        class.paid_bytes = u64::max(head_bytes, (gathered as u32).into());
+        class.paid_bytes = head_bytes;
+        // A ratio already makes a class wait, and must not be spoiled.
+        if !class.delay.has_ratio() {
+            let gathered = real(gather) * (1.0 / SECOND as f64) * class.rate;
+            class.paid_bytes = head_bytes.max((gathered as u32).into());
+        }
         class.finish = greater(class.finish, self.virtual_time);
         class.finish += real(class.paid_bytes) * class.seconds_per_byte;
         self.turns.set(place, Some(class.finish.to_bits()));
         if let Some(floor) = &mut class.floor {
-            floor.wake(cx.now + self.gather, head_bytes);
+            floor.wake(cx.now + gather, head_bytes);
             self.floor_due = self.floor_due.min(floor.due());
         }
     }
@@ -196,8 +197,8 @@ impl Jobs {
     /// Sends a run of a class that is below its floor or near a deadline, if there is one. That
     /// is over and above its rate, so its turn stays as it was.
     #[inline(never)]
-    fn send_out_of_turn(&mut self, cx: &mut Context, quota: Load) -> Option<Load> {
-        let mut pressed = self.guard.pick(cx, &self.leaves);
+    fn send_out_of_turn(&mut self, cx: &mut Context, quota: Load, alert: bool) -> Option<Load> {
+        let mut pressed = alert.then(|| self.guard.pick(cx, &self.leaves)).flatten();
         while self.settings.relax == Relax::Loss && pressed.is_some_and(|p| self.expire(cx, p)) {
             pressed = self.guard.pick(cx, &self.leaves);
         }
@@ -265,6 +266,10 @@ impl Discipline for Jobs {
         self.fit_buffer(cx, before);
     }
 
+    fn takes_batches(&self) -> bool {
+        self.leaves.takes_batches()
+    }
+
     fn dequeue(&mut self, cx: &mut Context, quota: Load) -> Dequeued {
         if self.clock.is_stale(cx.now) {
             self.sample(cx);
@@ -273,7 +278,7 @@ impl Discipline for Jobs {
         let mut alert = self.guard.is_alert(cx, self.leaves.backlog().bytes);
         while sent.is_under(quota) {
             if alert || cx.now >= self.floor_due {
-                if let Some(run) = self.send_out_of_turn(cx, quota - sent) {
+                if let Some(run) = self.send_out_of_turn(cx, quota - sent, alert) {
                     sent += run;
                     continue;
                 }

@@ -9,12 +9,8 @@ use crate::handover::{ClassMap, Handover, Orphans};
 use crate::pacer::Pacer;
 use crate::queue::{PacketId, Slot};
 use crate::site::Site;
-use crate::{BURST, Buffer, Burst, ClassId, DropReason, Load, MICROSECOND, Nanos, NodeRef};
+use crate::{BURST, Buffer, Burst, ClassId, DropReason, Load, Nanos, NodeRef};
 use crate::{Packet, Rate, Service, Spec, Timing};
-
-/// The wire time that one scheduling decision may cover. Below 600 Mbit/s that is less than any
-/// Ethernet frame, so every packet is a decision; above, it keeps their cost a second bounded.
-const GRAIN: Nanos = MICROSECOND;
 
 /// The control class is metered before it gets here and is served first, so this fills only while
 /// the port takes nothing.
@@ -24,6 +20,8 @@ const CONTROL_BUFFER: Buffer = Buffer::Packets(512);
 #[derive(Debug)]
 pub struct Schedule {
     pub(crate) root: Box<dyn Discipline>,
+    /// Whether the root wants its bursts sorted by class.
+    sorts: bool,
     control: ClassId,
     site: Site,
 }
@@ -32,8 +30,10 @@ impl Schedule {
     /// Builds `spec` for a link of `rate`, whose largest usual frame costs `frame_bytes`.
     pub fn new(spec: &Spec, rate: Rate, frame_bytes: u32) -> Self {
         let site = Site::root(rate, frame_bytes);
+        let root = discipline::build(spec, site);
         Self {
-            root: discipline::build(spec, site),
+            sorts: root.takes_batches(),
+            root,
             control: ClassId(spec.leaves()),
             site,
         }
@@ -75,10 +75,11 @@ impl<P> Link<P> {
         // A burst is taken in whole before anything is dropped to make room for it.
         let slots = capacity + BURST as u32;
         let mut cx = Context::new(slots, timing.margin);
-        cx.grain = grain(schedule.site.ceiling);
+        cx.grain_time = timing.grain();
+        cx.set_grain(schedule.site.ceiling);
         Self {
+            payloads: cx.store.slots().iter().map(|_| None).collect(),
             cx,
-            payloads: (0..=slots).map(|_| None).collect(),
             free: (1..=slots).rev().map(PacketId).collect(),
             capacity,
             control: Fifo::new(Some(CONTROL_BUFFER), schedule.site),
@@ -92,7 +93,7 @@ impl<P> Link<P> {
     /// The number of packets that wait.
     #[inline]
     pub fn queued(&self) -> u32 {
-        (self.payloads.len() - 1 - self.free.len() - self.cx.dropped.len()) as u32
+        self.capacity + BURST as u32 - (self.free.len() + self.cx.dropped.len()) as u32
     }
 
     /// Takes all the packets of `burst`. Call [`Self::take_dropped`] before the next burst.
@@ -101,8 +102,13 @@ impl<P> Link<P> {
         self.cx.now = self.cx.now.max(now);
         let first = self.free.len() - burst.len();
         let ids = &self.free[first..];
-        let highest = load(self.cx.store.slots_mut(), &mut self.payloads, ids, burst);
-        if highest < self.schedule.control && self.handover.is_none() {
+        let (store, payloads) = (&mut self.cx.store, &mut *self.payloads);
+        let (settled, classes) = (self.handover.is_none(), self.schedule.control);
+        let ordinary = match self.schedule.sorts && settled && ids.len() > 1 {
+            true => store.load::<true, P>(payloads, ids, burst, classes),
+            false => store.load::<false, P>(payloads, ids, burst, classes),
+        };
+        if ordinary && settled {
             self.schedule.root.enqueue(&mut self.cx, ids);
         } else {
             self.enqueue_mixed(first);
@@ -281,7 +287,7 @@ impl<P> Link<P> {
 
     fn pace_at(&mut self, rate: Rate) {
         self.pacer.set_rate(self.cx.now, rate);
-        self.cx.grain = grain(rate);
+        self.cx.set_grain(rate);
     }
 
     /// Changes the terms of the class at `node`. `service` differs from its old one in terms
@@ -342,38 +348,8 @@ impl<P> Link<P> {
     }
 }
 
-fn grain(rate: Rate) -> u64 {
-    rate.bytes_in(GRAIN).max(1)
-}
-
-/// Moves a burst into the slots `ids`, and returns its highest class.
-///
-/// This and [`unload`] are never inlined: as arguments, the slices are known not to overlap, which
-/// halves the loops.
-#[inline(never)]
-fn load<P>(
-    slots: &mut [Slot],
-    payloads: &mut [Option<P>],
-    ids: &[PacketId],
-    burst: &mut Burst<P>,
-) -> ClassId {
-    let payloads = &mut payloads[..slots.len()];
-    assert!(burst.payloads.len() == ids.len() && burst.packets.len() == ids.len());
-    let mut highest = ClassId(0);
-    // From the back, since taking the last of a vector is the cheapest way to move out of it.
-    while let Some(payload) = burst.payloads.pop() {
-        let at = burst.payloads.len();
-        let (index, packet) = (ids[at].index(), &burst.packets[at]);
-        highest = highest.max(packet.class);
-        slots[index].packet = *packet;
-        // A free slot holds nothing, so there is nothing to drop.
-        std::mem::forget(payloads[index].replace(payload));
-    }
-    burst.packets.clear();
-    highest
-}
-
-/// Moves the packets in the slots `ids` to `out`, which is empty.
+/// Moves the packets in the slots `ids` to `out`, which is empty. As arguments the slices are
+/// known not to overlap, which halves the loop.
 #[inline(never)]
 fn unload<P>(slots: &[Slot], payloads: &mut [Option<P>], ids: &[PacketId], out: &mut Burst<P>) {
     let payloads = &mut payloads[..slots.len()];

@@ -31,6 +31,13 @@ impl Timing {
         // Covers the lookahead, a turn of the loop and the overshoot of a short sleep.
         margin: 250 * MICROSECOND,
     };
+
+    /// The wire time that one scheduling decision may cover, which bounds their cost a second.
+    /// Live it is 8 µs, less than any Ethernet frame takes below 80 Mbit/s. More than a part of the
+    /// lookahead would show in the order on the wire.
+    pub(crate) fn grain(self) -> Nanos {
+        (self.lookahead / 5 * 2).max(MICROSECOND)
+    }
 }
 
 /// The time at which the wire is next free, kept with its remainder.

@@ -6,8 +6,8 @@ mod small;
 use std::hint::select_unpredictable;
 use std::ops::{Index, IndexMut};
 
-pub(crate) use batches::Batches;
-use batches::{LANES, Lanes};
+use batches::Lanes;
+pub(crate) use batches::{Batches, LANES};
 pub(crate) use small::SmallQueue;
 
 use crate::context::Context;
@@ -39,7 +39,7 @@ pub(crate) struct Slot {
 #[derive(Debug)]
 pub(crate) struct Store {
     slots: Box<[Slot]>,
-    /// What follows each slot in its queue, and then each lane's first packet. Sending follows
+    /// What follows each slot in its queue. Sending follows
     /// these one after another, so they lie apart, where far more of them fit in the L1 cache.
     next: Box<[PacketId]>,
     lanes: Lanes,
@@ -48,10 +48,10 @@ pub(crate) struct Store {
 impl Store {
     /// A store with the ids `1..=capacity`.
     pub fn new(capacity: u32) -> Self {
-        let slots = capacity as usize + 1;
+        let slots = capacity as usize + 1 + LANES;
         Self {
             slots: vec![Slot::default(); slots].into(),
-            next: vec![PacketId::SPARE; slots + LANES].into(),
+            next: vec![PacketId::SPARE; slots].into(),
             lanes: Lanes::new(slots),
         }
     }
@@ -60,11 +60,6 @@ impl Store {
     #[inline]
     pub fn slots(&self) -> &[Slot] {
         &self.slots
-    }
-
-    #[inline]
-    pub fn slots_mut(&mut self) -> &mut [Slot] {
-        &mut self.slots
     }
 
     /// Starts to bring a slot into the cache.

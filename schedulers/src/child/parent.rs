@@ -10,7 +10,7 @@ use super::{Child, Policy};
 use crate::context::Context;
 use crate::discipline::{ClassState, Dequeued, Discipline};
 use crate::flat::Bracket;
-use crate::queue::{Batches, PacketId};
+use crate::queue::{Batches, LANES, PacketId};
 use crate::site::Site;
 use crate::{BURST, Buffer, ClassId, DropReason, Limit, Load, Nanos, NodeRef, Packet, Rate};
 use crate::{Service, Spec, Terms};
@@ -235,6 +235,10 @@ impl<P: Policy> Discipline for Parent<P> {
         if limit.is_exceeded_by(self.total) && !cx.adopting {
             self.shed_to(cx, limit);
         }
+    }
+
+    fn takes_batches(&self) -> bool {
+        self.flat && self.children.len() <= LANES
     }
 
     fn dequeue(&mut self, cx: &mut Context, quota: Load) -> Dequeued {

@@ -73,14 +73,12 @@ enum Rank {
 #[derive(Debug)]
 pub(super) struct Victims {
     order: Bracket,
-    /// What has arrived since all classes were ranked.
+    /// What has arrived since all classes were ranked. A ranking stands for a run of each class,
+    /// which on a slow link is not even a packet.
     age_bytes: u64,
 }
 
 impl Victims {
-    /// A ranking stands until this many runs for each class have arrived: on a slow link, not even
-    /// for a packet. More lets a class go unnoticed for longer; fewer costs a scan more often.
-    const LIFE_RUNS: u64 = 4;
     const RANK_SHIFT: u32 = 61;
 
     pub fn new(classes: usize) -> Self {
@@ -155,7 +153,8 @@ impl Jobs {
     }
 
     /// Drops from the class whose turn it is to pay, while the backlog is `too_much`. It stops at a
-    /// quarter of the queue: a larger batch would spoil the delays, a smaller one cost more scans.
+    /// quarter of a queue that is more than one run: a larger batch would spoil the delays, and a
+    /// smaller one cost more choices.
     #[inline]
     pub(super) fn drop_from_victim(
         &mut self,
@@ -168,7 +167,9 @@ impl Jobs {
         };
         let leaf = &self.leaves[place];
         let held = leaf.load().packets;
-        let kept = held - (held / 4).min(leaf.state.loss.allowance()).max(1);
+        let is_one_run = leaf.load().bytes <= cx.grain;
+        let batch = if is_one_run { held } else { held / 4 };
+        let kept = held - batch.min(leaf.state.loss.allowance()).max(1);
         let dropped = self.leaves.drop_while(cx, place, reason, |own, all, _| {
             (own.packets > kept) & too_much(all)
         });
@@ -208,7 +209,7 @@ impl Jobs {
     fn victim(&mut self, cx: &Context) -> Option<usize> {
         let judge = self.judge(cx.now);
         let victims = &mut self.victims;
-        if victims.age_bytes < Victims::LIFE_RUNS * judge.classes * cx.grain {
+        if victims.age_bytes < judge.classes * cx.grain {
             while let Some(place) = victims.order.winner() {
                 let leaf = &self.leaves[place];
                 if !leaf.is_empty() && judge.standing(leaf).0 <= Rank::Ordinary {

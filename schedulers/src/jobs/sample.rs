@@ -7,7 +7,7 @@ use crate::{Load, LossWindow, MICROSECOND, MILLISECOND, Nanos, Rate, SECOND};
 
 /// The longest time between samples, so that slow traffic is not forgotten.
 const LONGEST_GAP: Nanos = 50 * MILLISECOND;
-/// The least time between samples, for each class. A decision covers a microsecond of wire time,
+/// The least time between samples, for each class. A live decision covers this much wire time,
 /// so rates cannot show in less; and it bounds the cost of sampling at any packet rate.
 const LEAST_GAP: Nanos = 8 * MICROSECOND;
 
@@ -96,10 +96,14 @@ impl Jobs {
         let capacity = rate.bytes_per_second();
         let elapsed = self.clock.restart(cx.now, rate);
         ratios::set_shares(&mut self.leaves, elapsed);
+        self.fade_losses(elapsed);
         let demand = self.set_least_rates(cx, capacity, elapsed);
         self.set_rates(capacity);
         self.keep_bounds(cx, capacity, &demand);
-        self.start_interval(elapsed);
+        for leaf in self.leaves.iter_mut() {
+            leaf.state.sent = Load::ZERO;
+            leaf.state.waited = 0.0;
+        }
     }
 
     fn set_least_rates(&mut self, cx: &Context, capacity: f64, elapsed: Nanos) -> Demand {
@@ -151,7 +155,7 @@ impl Jobs {
         }));
     }
 
-    fn start_interval(&mut self, elapsed: Nanos) {
+    fn fade_losses(&mut self, elapsed: Nanos) {
         let kept = match self.settings.loss_window {
             LossWindow::Fading(window) => Some(fade(real(elapsed) / real(window.max(1)))),
             LossWindow::BusyPeriod => None,
@@ -161,8 +165,6 @@ impl Jobs {
             if let Some(kept) = kept {
                 leaf.state.loss.fade(bypassed, kept);
             }
-            leaf.state.sent = Load::ZERO;
-            leaf.state.waited = 0.0;
         }
     }
 }

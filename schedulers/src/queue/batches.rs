@@ -1,33 +1,54 @@
 //! Sorts a burst by class, so that a discipline deals with each class once a burst.
 
-use super::{PacketId, Queue, Store};
-use crate::{ClassId, Load};
+use super::{PacketId, Queue, Slot, Store};
+use crate::{Burst, ClassId, Load};
 
 /// The most classes that a burst is sorted among: the set of those that it touches is one word.
-pub(super) const LANES: usize = u64::BITS as usize;
-/// A tally keeps packets above this bit and bytes below it, so that one addition counts both.
-const PACKETS_SHIFT: u32 = 48;
+pub(crate) const LANES: usize = u64::BITS as usize;
+/// A tally keeps bytes above this bit and packets below it, so that one addition counts both.
+const BYTES_SHIFT: u32 = 16;
 
-/// The queues that a burst is being sorted into. Each hangs from a link that has no slot, so the
-/// first packet is linked in like any other, with no branch.
+/// The queues that a burst is being sorted into, last packet first. Each ends in a slot that holds
+/// no packet, its anchor, so every packet is linked in alike, with no branch.
 #[derive(Debug)]
 pub(super) struct Lanes {
-    tails: [PacketId; LANES],
+    heads: [PacketId; LANES],
     tallies: [u64; LANES],
+    /// The lanes that the link has already sorted the present burst into, if it has.
+    sorted: u64,
 }
 
 impl Lanes {
     pub fn new(slots: usize) -> Self {
         Self {
-            tails: std::array::from_fn(|lane| anchor(slots, lane)),
+            heads: std::array::from_fn(|lane| anchor(slots, lane)),
             tallies: [0; LANES],
+            sorted: 0,
         }
+    }
+
+    /// Links a packet in at the front of `lane`.
+    #[inline(always)]
+    fn add(
+        &mut self,
+        slots: &mut [Slot],
+        next: &mut [PacketId],
+        lane: usize,
+        id: PacketId,
+        wire_bytes: u32,
+    ) {
+        let lane = lane % LANES;
+        self.tallies[lane] += (u64::from(wire_bytes) << BYTES_SHIFT) + 1;
+        let following = std::mem::replace(&mut self.heads[lane], id);
+        next[id.index()] = following;
+        slots[following.index()].previous = id;
     }
 }
 
+/// The anchors are the last slots.
 #[inline]
 fn anchor(slots: usize, lane: usize) -> PacketId {
-    PacketId((slots + lane) as u32)
+    PacketId((slots - LANES + lane) as u32)
 }
 
 /// The packets of a burst as queues of one class each, in order within each class. All must be
@@ -43,9 +64,10 @@ impl<'a> Batches<'a> {
     /// Sorts `ids`, whose classes are among the `classes` from `first` on.
     #[inline]
     pub fn new(store: &mut Store, ids: &'a [PacketId], first: ClassId, classes: usize) -> Self {
-        let (lanes, singles) = match ids.len() > 1 && classes <= LANES {
-            true => (sort(store, ids, first), &[][..]),
-            false => (0, ids),
+        let (lanes, singles) = match std::mem::take(&mut store.lanes.sorted) {
+            0 if ids.len() == 1 || classes > LANES => (0, ids),
+            0 => (sort(store, ids, first), &[][..]),
+            sorted => (sorted, &[][..]),
         };
         Self {
             first,
@@ -71,11 +93,11 @@ impl<'a> Batches<'a> {
         let anchor = anchor(store.slots.len(), lane);
         let tally = std::mem::take(&mut store.lanes.tallies[lane]);
         let batch = Queue {
-            head: store.next[anchor.index()],
-            tail: std::mem::replace(&mut store.lanes.tails[lane], anchor),
+            head: std::mem::replace(&mut store.lanes.heads[lane], anchor),
+            tail: store.slots[anchor.index()].previous,
             load: Load {
-                packets: (tally >> PACKETS_SHIFT) as u32,
-                bytes: tally & ((1 << PACKETS_SHIFT) - 1),
+                packets: (tally & ((1 << BYTES_SHIFT) - 1)) as u32,
+                bytes: tally >> BYTES_SHIFT,
             },
         };
         Some((ClassId(self.first.0 + lane as u32), batch))
@@ -86,15 +108,69 @@ impl<'a> Batches<'a> {
 /// registers.
 #[inline(never)]
 fn sort(store: &mut Store, ids: &[PacketId], first: ClassId) -> u64 {
-    let (slots, next, lanes) = (&mut *store.slots, &mut *store.next, &mut store.lanes);
+    let (slots, lanes) = (&mut *store.slots, &mut store.lanes);
+    let next = &mut store.next[..slots.len()];
     let mut touched = 0;
-    for &id in ids {
-        let slot = &mut slots[id.index()];
-        let lane = (slot.packet.class.0 - first.0) as usize % LANES;
-        slot.previous = std::mem::replace(&mut lanes.tails[lane], id);
-        lanes.tallies[lane] += (1 << PACKETS_SHIFT) + u64::from(slot.packet.wire_bytes);
-        next[slot.previous.index()] = id;
+    for &id in ids.iter().rev() {
+        let packet = slots[id.index()].packet;
+        let lane = (packet.class.0 - first.0) as usize % LANES;
+        lanes.add(slots, next, lane, id, packet.wire_bytes);
         touched |= 1 << lane;
     }
     touched
+}
+
+impl Store {
+    /// Moves a burst into the slots `ids`, and returns whether its classes are all below `classes`.
+    /// If they are and `SORT` is set, the same pass sorts it for the [`Batches`] that the root
+    /// discipline must then take.
+    #[inline]
+    pub fn load<const SORT: bool, P>(
+        &mut self,
+        payloads: &mut [Option<P>],
+        ids: &[PacketId],
+        burst: &mut Burst<P>,
+        classes: ClassId,
+    ) -> bool {
+        let (slots, next, lanes) = (&mut *self.slots, &mut *self.next, &mut self.lanes);
+        let within = load::<SORT, P>(slots, next, lanes, payloads, ids, burst) < classes;
+        if SORT && within {
+            let tallies = lanes.tallies[..classes.index()].iter().rev();
+            lanes.sorted = tallies.fold(0, |set, &tally| set << 1 | u64::from(tally != 0));
+        } else if SORT {
+            *lanes = Lanes::new(slots.len());
+        }
+        within
+    }
+}
+
+/// Returns the highest class. The loop only just fits in registers: it needs the slices as
+/// arguments, so that they are known not to overlap, and all of one length.
+#[inline(never)]
+fn load<const SORT: bool, P>(
+    slots: &mut [Slot],
+    next: &mut [PacketId],
+    lanes: &mut Lanes,
+    payloads: &mut [Option<P>],
+    ids: &[PacketId],
+    burst: &mut Burst<P>,
+) -> ClassId {
+    let (payloads, next) = (&mut payloads[..slots.len()], &mut next[..slots.len()]);
+    assert!(burst.payloads.len() == ids.len() && burst.packets.len() == ids.len());
+    let mut highest = ClassId(0);
+    // Taking the last of a vector is the cheapest way to move out of it.
+    while let Some(payload) = burst.payloads.pop() {
+        let at = burst.payloads.len();
+        let (id, packet) = (ids[at], &burst.packets[at]);
+        let (class, wire_bytes) = (packet.class, packet.wire_bytes);
+        slots[id.index()].packet = *packet;
+        // A free slot holds nothing, so there is nothing to drop.
+        std::mem::forget(payloads[id.index()].replace(payload));
+        highest = highest.max(class);
+        if SORT {
+            lanes.add(slots, next, class.index(), id, wire_bytes);
+        }
+    }
+    burst.packets.clear();
+    highest
 }
