@@ -43,6 +43,12 @@ struct Class {
 }
 
 impl Class {
+    /// Starts a new gap if the last is over.
+    #[inline]
+    fn pass_over(&mut self, now: Nanos) {
+        self.due = select_unpredictable(self.due <= now, now.saturating_add(self.gap), self.due);
+    }
+
     /// The packets that have fallen due by now, for a class that is due.
     #[inline]
     fn packets_due(&mut self, cx: &Context) -> u32 {
@@ -65,12 +71,34 @@ impl Xdelay {
         }
     }
 
-    /// The turn of the class that is due soonest, when none is due yet.
-    fn early_turn(&self, cx: &Context, index: usize) -> Turn {
-        let due_again = cx.now.saturating_add(self.classes[index].gap);
-        let mut others = self.classes.iter().enumerate();
-        let stays_soonest = others.all(|(i, c)| i == index || !c.in_line || c.due >= due_again);
-        Turn::of_bytes(index, if stays_soonest { cx.grain } else { 1 })
+    /// Visits the classes in turn, up to the first that is due and has packets.
+    #[inline]
+    fn visit(&mut self, now: Nanos) -> Option<usize> {
+        let (behind, ahead) = self.classes.split_at_mut(self.next);
+        let stops = |class: &mut Class| {
+            let stops = class.in_line & (class.due <= now);
+            if !stops {
+                class.pass_over(now);
+            }
+            stops
+        };
+        let found = ahead.iter_mut().position(stops).map(|at| self.next + at);
+        found.or_else(|| behind.iter_mut().position(stops))
+    }
+
+    /// The class in line that is due soonest, with its due time and that of the one after it.
+    #[inline]
+    fn soonest(&self) -> (usize, Nanos, Nanos) {
+        let (mut soonest, mut first, mut second) = (0, Nanos::MAX, Nanos::MAX);
+        for turn in [self.next..self.classes.len(), 0..self.next] {
+            for (index, class) in turn.clone().zip(&self.classes[turn]) {
+                let due = select_unpredictable(class.in_line, class.due, Nanos::MAX);
+                soonest = select_unpredictable(due < first, index, soonest);
+                second = second.min(due.max(first));
+                first = first.min(due);
+            }
+        }
+        (soonest, first, second)
     }
 }
 
@@ -95,26 +123,20 @@ impl Policy for Xdelay {
 
     #[inline]
     fn pick(&mut self, cx: &Context) -> Result<Turn, Nanos> {
-        let mut soonest = (Nanos::MAX, None);
-        let mut index = self.next;
-        for _ in 0..self.classes.len() {
-            let class = &mut self.classes[index];
-            match (class.in_line, class.due <= cx.now) {
-                (true, true) => {
-                    let (packets, bytes) = (class.packets_due(cx), cx.grain);
-                    let quota = Load { packets, bytes };
-                    return Ok(Turn { index, quota });
-                }
-                (true, false) if class.due < soonest.0 => soonest = (class.due, Some(index)),
-                (false, true) => class.due = cx.now.saturating_add(class.gap),
-                _ => {}
-            }
-            index = self.after(index);
+        if let Some(index) = self.visit(cx.now) {
+            let (packets, bytes) = (self.classes[index].packets_due(cx), cx.grain);
+            let quota = Load { packets, bytes };
+            return Ok(Turn { index, quota });
         }
-        match soonest {
-            (_, Some(index)) if !self.reserve => Ok(self.early_turn(cx, index)),
-            (due, _) => Err(due),
+        let (index, due, next_due) = self.soonest();
+        if self.reserve || due == Nanos::MAX {
+            return Err(due);
         }
+        let stays_soonest = cx.now.saturating_add(self.classes[index].gap) <= next_due;
+        Ok(Turn::of_bytes(
+            index,
+            if stays_soonest { cx.grain } else { 1 },
+        ))
     }
 
     #[inline]
@@ -143,10 +165,7 @@ impl Policy for Xdelay {
         if self.reserve {
             return !self.any_gap;
         }
-        for class in &mut self.classes {
-            let due_again = cx.now.saturating_add(class.gap);
-            class.due = select_unpredictable(class.due <= cx.now, due_again, class.due);
-        }
+        self.classes.iter_mut().for_each(|c| c.pass_over(cx.now));
         true
     }
 }
