@@ -2,7 +2,7 @@
 
 use std::ffi::{CStr, CString};
 use std::io;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::{Eal, Pool, RxQueue, TxQueue, check};
 
@@ -54,11 +54,17 @@ impl Device {
         Self::find(eal, arguments.split(',').next().unwrap_or(arguments))
     }
 
-    /// Finds a device by its PCI address or name. Each device is to be found once.
+    /// Finds a device by its PCI address or name. Each is found once, so its queues have one owner.
     pub fn find(_: Eal, name: &str) -> io::Result<Self> {
+        static FOUND: Mutex<Vec<u16>> = Mutex::new(Vec::new());
         let name = CString::new(name)?;
         // SAFETY: EAL has started, and the C string outlives the call.
         let id = check(unsafe { dpdk_sys::weir_port_find(name.as_ptr()) })? as u16;
+        let mut found = FOUND.lock().unwrap_or_else(PoisonError::into_inner);
+        if found.contains(&id) {
+            return Err(io::Error::other("another port has that device"));
+        }
+        found.push(id);
         let mut info = dpdk_sys::weir_port_info::default();
         // SAFETY: the port exists, and `info` is writable.
         check(unsafe { dpdk_sys::weir_port_info(id, &mut info) })?;
