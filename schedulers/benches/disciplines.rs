@@ -8,6 +8,10 @@
 //! that option of `jobs`. `packets=N` runs each case once over that many packets, so that under
 //! `valgrind --tool=callgrind --toggle-collect='*forward*'` the count over N is instructions a
 //! packet.
+//!
+//! `subscribers` runs `tree` over sites, access points and as many subscribers as there are classes
+//! (1,000, 4,096, 10,000 and 100,000), whose queues are `fifo` or `fq_codel`. `buffer=N` sets the
+//! packets that the link's classes share.
 
 #[path = "../tests/it/harness/specs.rs"]
 #[allow(dead_code)]
@@ -18,13 +22,16 @@ use std::num::NonZeroUsize;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use specs::{Build, GBIT, every_kind, rate, usual};
+use specs::{Build, GBIT, every_kind, node, rate, usual};
 use weir_schedulers::*;
 
 const LINK_BPS: u64 = 20 * GBIT;
 /// A 64-byte frame with its preamble and gap.
 const WIRE_BYTES: u32 = 84;
 const BUFFER_PACKETS: u32 = 1024;
+const SUBSCRIBERS_BUFFER_PACKETS: u32 = 8192;
+const SUBSCRIBERS_A_POINT: usize = 64;
+const POINTS_A_SITE: usize = 8;
 /// The length of the cycle of classes: more than a branch predictor can learn.
 const PATTERN: usize = 1 << 16;
 const FLOWS_PER_CLASS: u32 = 16;
@@ -74,6 +81,20 @@ fn kinds(sample_every: u32) -> [Kind; 10] {
     })
 }
 
+/// Sites of access points of `count` subscribers in all. Each has a guarantee, and a cap that is
+/// checked and not reached.
+fn subscribers(queue: Kind, count: u32) -> Spec {
+    let planned = |spec: Spec| {
+        let fair_bps = LINK_BPS / u64::from(count) * u64::from(spec.leaves());
+        spec.min_rate(fair_bps / 2)
+            .max_rate(fair_bps * 4 + GBIT / 10)
+    };
+    let group = |members: &[Spec]| planned(node(Kind::Tree, members.to_vec()));
+    let all = vec![planned(node(queue, [])); count as usize];
+    let points: Vec<_> = all.chunks(SUBSCRIBERS_A_POINT).map(group).collect();
+    node(Kind::Tree, points.chunks(POINTS_A_SITE).map(group))
+}
+
 /// A link under steady traffic, in virtual time.
 struct Case {
     link: Link<Payload>,
@@ -86,11 +107,12 @@ struct Case {
 }
 
 impl Case {
-    fn new(kind: Kind, classes: u32, traffic: Traffic) -> Self {
-        let spec = usual(kind, classes, LINK_BPS).packets(BUFFER_PACKETS);
+    fn new(spec: Spec, buffer: u32, traffic: Traffic) -> Self {
+        let (classes, spec) = (spec.leaves(), spec.packets(buffer));
         let schedule = Schedule::new(&spec, rate(LINK_BPS), 1538);
         let mut rng = fastrand::Rng::with_seed(1);
-        let pattern = (0..PATTERN).map(|_| {
+        let length = PATTERN.max(8 * classes.next_power_of_two() as usize);
+        let pattern = (0..length).map(|_| {
             let flow = rng.u32(..classes * FLOWS_PER_CLASS);
             Packet {
                 flow: fastrand::Rng::with_seed(flow.into()).u32(..),
@@ -99,7 +121,7 @@ impl Case {
         });
         let burst_nanos = rate(LINK_BPS).time_for(BURST as u64 * u64::from(WIRE_BYTES));
         Self {
-            link: Link::new(schedule, 8 * BUFFER_PACKETS, Timing::LIVE),
+            link: Link::new(schedule, 8 * buffer, Timing::LIVE),
             pattern: pattern.collect(),
             may_bypass: traffic.may_bypass,
             burst_nanos: (burst_nanos as f64 / traffic.load) as Nanos,
@@ -130,7 +152,7 @@ impl Case {
     #[inline(never)]
     fn receive(&mut self, burst: &mut Burst<Payload>) {
         self.now += self.burst_nanos;
-        let packets = &self.pattern[self.offered % PATTERN..][..BURST];
+        let packets = &self.pattern[self.offered % self.pattern.len()..][..BURST];
         self.offered += BURST;
         burst.payloads = [Payload::MIN; BURST].into();
         (burst.packets.try_extend_from_slice(packets)).expect("the burst is empty");
@@ -150,6 +172,8 @@ struct Options {
     classes: Vec<u32>,
     traffic: Vec<Traffic>,
     packets: Option<usize>,
+    buffer: u32,
+    subscribers: bool,
 }
 
 fn options(words: &[String]) -> Result<Options, String> {
@@ -160,24 +184,38 @@ fn options(words: &[String]) -> Result<Options, String> {
     let (sample_every, packets) = (setting("sample_every="), setting("packets="));
     let kinds = kinds(sample_every.unwrap_or(JobsSettings::default().sample_every));
     let named = |name: &str| words.iter().any(|word| word == name);
+    let (buffer, subscribers) = (setting("buffer="), named("subscribers"));
+    let (usual_buffer, usual_classes) = match subscribers {
+        true => (
+            SUBSCRIBERS_BUFFER_PACKETS,
+            &[1_000, 4_096, 10_000, 100_000][..],
+        ),
+        false => (BUFFER_PACKETS, &[4, 16, 64][..]),
+    };
     let counts = words.iter().filter_map(|word| word.parse().ok());
     let options = Options {
         kinds: kinds.into_iter().filter(|k| named(k.name())).collect(),
         classes: counts.filter(|&count| count > 0).collect(),
         traffic: TRAFFIC.into_iter().filter(|t| named(t.name)).collect(),
         packets: packets.map(|packets| packets as usize),
+        buffer: buffer.unwrap_or(usual_buffer),
+        subscribers,
     };
     let understood = options.kinds.len() + options.classes.len() + options.traffic.len();
-    if understood + [sample_every, packets].iter().flatten().count() != words.len() {
+    let settings = [sample_every, packets, buffer]
+        .into_iter()
+        .flatten()
+        .count();
+    if understood + settings + usize::from(subscribers) != words.len() {
         let names = kinds.map(Kind::name).join(", ");
         return Err(format!(
             "give any of {names}; idle, queued, congested; numbers of classes; \
-             sample_every=N; packets=N"
+             subscribers; sample_every=N; packets=N; buffer=N"
         ));
     }
     Ok(Options {
         kinds: or_all(options.kinds, &kinds),
-        classes: or_all(options.classes, &[4, 16, 64]),
+        classes: or_all(options.classes, usual_classes),
         traffic: or_all(options.traffic, &TRAFFIC),
         ..options
     })
@@ -191,9 +229,13 @@ fn or_all<T: Copy>(chosen: Vec<T>, all: &[T]) -> Vec<T> {
     }
 }
 
-fn report(kind: Kind, classes: u32, traffic: Traffic, packets: Option<usize>) {
-    let mut case = Case::new(kind, classes, traffic);
-    let mut nanos = match packets {
+fn report(kind: Kind, classes: u32, traffic: Traffic, options: &Options) {
+    let spec = match options.subscribers {
+        true => subscribers(kind, classes),
+        false => usual(kind, classes, LINK_BPS),
+    };
+    let mut case = Case::new(spec, options.buffer, traffic);
+    let mut nanos = match options.packets {
         Some(packets) => vec![case.time(packets)],
         None => (0..ROUNDS).map(|_| case.time(ROUND_PACKETS)).collect(),
     };
@@ -218,12 +260,13 @@ fn main() -> ExitCode {
         }
     };
     println!("discipline classes  traffic    median ns best ns  dropped");
-    for &kind in &options.kinds {
+    let is_queue = |kind: &&Kind| kind.only_counts() || !options.subscribers;
+    for &kind in options.kinds.iter().filter(is_queue) {
         // `adq` always has two classes.
         let two = matches!(kind, Kind::Adq(_)).then_some(&[2][..]);
         for &classes in two.unwrap_or(&options.classes) {
             for &traffic in &options.traffic {
-                report(kind, classes, traffic, options.packets);
+                report(kind, classes, traffic, &options);
             }
         }
     }

@@ -20,6 +20,7 @@
 mod admit;
 mod bucket;
 mod build;
+mod express;
 mod fit;
 mod member;
 mod rota;
@@ -33,12 +34,12 @@ mod wheel;
 use self::member::{Floor, Group, Holds, Leaf, Member, Setup};
 use self::rota::{Place, Rota};
 use self::scope::Scope;
-use self::serve::Turns;
+
 use self::ticket::{Stage, Table, Ticket};
 use self::wheel::Wheel;
 use crate::context::Context;
 use crate::discipline::{ClassState, Dequeued, Discipline};
-use crate::queue::PacketId;
+use crate::queue::{PacketId, Queue};
 use crate::site::Site;
 use crate::{BURST, ClassId, DropReason, Load, Nanos, NodeRef, Packet, Rate, Service, Spec};
 
@@ -67,6 +68,8 @@ struct Tree {
     alarms: Table<u32>,
     wheel: Wheel,
     scopes: Table<Scope>,
+    /// Packets that have passed their caps, and go before all others.
+    express: Queue,
     /// The leaves of the latest arrivals.
     recent: [u32; BURST],
     /// When the tree last stopped being empty. No class has time to make up from before.
@@ -140,11 +143,15 @@ impl Discipline for Tree {
 
     fn dequeue(&mut self, cx: &mut Context, quota: Load) -> Dequeued {
         self.keep_fitting(cx);
+        if !self.express.is_empty() {
+            let sent = self.express.serve(cx, quota);
+            self.scopes[ROOT_SCOPE].load -= sent;
+            return Dequeued::Sent(sent);
+        }
         if self.wheel.next() <= cx.now {
             self.expire(cx.now);
         }
-        let turns = Turns::new(cx.grain, self.site.frame_bytes);
-        let sent = self.serve_group(cx, self.root, quota, turns);
+        let sent = self.serve_group(cx, self.root, quota);
         if !sent.is_empty() {
             Dequeued::Sent(sent)
         } else if self.backlog().is_empty() {
@@ -165,6 +172,11 @@ impl Discipline for Tree {
     }
 
     fn evict(&mut self, cx: &mut Context, class: ClassId) -> Option<PacketId> {
+        // These are older than any others of their classes.
+        if let Some(id) = self.express.pop_front(&cx.store) {
+            self.scopes[ROOT_SCOPE].load -= Load::packet(cx.store[id].wire_bytes);
+            return Some(id);
+        }
         let leaf = self.leaf_of(class);
         let id = match (self.members[leaf].holds, &mut self.leaves[leaf]) {
             (Holds::Queue, _) => {
@@ -179,9 +191,8 @@ impl Discipline for Tree {
         Some(id)
     }
 
-    /// On an idle link shares do not matter, so only caps are charged.
     fn bypass(&mut self, cx: &mut Context, packets: &[Packet]) -> bool {
-        self.gates == 0 && self.pass_caps(cx, packets)
+        self.pass_all(cx.now, packets)
     }
 
     fn set_ceiling(&mut self, cx: &mut Context, ceiling: Rate) {

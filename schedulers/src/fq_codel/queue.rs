@@ -68,6 +68,12 @@ impl FlowQueue {
         self.load
     }
 
+    /// Whether its next packet is of a flow that has had no queue of late.
+    #[inline]
+    pub fn has_new_flow(&self) -> bool {
+        self.new != FlowId::NONE
+    }
+
     /// The backlog up to which it acts as a plain queue would: CoDel drops nothing from one frame's
     /// worth, and no flow can use up a turn.
     pub fn plain_bytes(&self) -> u32 {

@@ -1,6 +1,8 @@
 //! A queue in 16 bytes, for where there are a great many.
 
-use super::{PacketId, Queue, Store};
+use std::hint::select_unpredictable;
+
+use super::{PacketId, Queue, Slot, Store};
 use crate::Load;
 
 /// A [`Queue`] that holds under 4 GiB.
@@ -32,12 +34,6 @@ impl SmallQueue {
         self.bytes.checked_add(wire_bytes).is_some()
     }
 
-    /// Starts to bring the oldest packet's slot into the cache.
-    #[inline]
-    pub fn prefetch(&self, store: &Store) {
-        store.prefetch(self.head);
-    }
-
     /// Works on it as a [`Queue`], which once inlined lives only in registers.
     #[inline]
     pub fn with<R>(&mut self, work: impl FnOnce(&mut Queue) -> R) -> R {
@@ -56,14 +52,49 @@ impl SmallQueue {
         result
     }
 
-    /// Empties it into `places`, which are as many as its packets.
+    /// As [`Queue::push_back`], for a loop that has borrowed the store's `slots` and `links`.
     #[inline]
-    pub fn drain_into(&mut self, store: &Store, places: &mut [PacketId]) {
+    pub fn push_back(&mut self, slots: &mut [Slot], links: &mut [PacketId], id: PacketId) {
+        let empty = self.is_empty();
+        let tail = select_unpredictable(empty, PacketId::SPARE, self.tail);
+        let slot = &mut slots[id.index()];
+        *self = Self {
+            head: select_unpredictable(empty, id, self.head),
+            tail: id,
+            packets: self.packets + 1,
+            bytes: self.bytes + slot.packet.wire_bytes,
+        };
+        slot.previous = tail;
+        links[tail.index()] = id;
+    }
+
+    /// Empties it into the first of `places`, and returns the others.
+    #[inline]
+    pub fn drain_into<'a>(
+        &mut self,
+        links: &[PacketId],
+        places: &'a mut [PacketId],
+    ) -> &'a mut [PacketId] {
+        let (own, others) = places.split_at_mut(self.packets as usize);
         let mut id = self.head;
-        for place in places {
+        for place in own {
             *place = id;
-            id = store.next[id.index()];
+            id = links[id.index()];
         }
         (self.packets, self.bytes) = (0, 0);
+        others
+    }
+}
+
+impl Store {
+    /// What follows each slot in its queue.
+    #[inline]
+    pub fn links(&self) -> &[PacketId] {
+        &self.next
+    }
+
+    #[inline]
+    pub fn slots_and_links(&mut self) -> (&mut [Slot], &mut [PacketId]) {
+        (&mut self.slots, &mut self.next)
     }
 }

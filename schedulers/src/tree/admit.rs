@@ -1,91 +1,81 @@
 //! The way in: queues, limits and shared buffers.
 
-use std::hint::select_unpredictable;
-
-use super::member::{Flag, Holds, Leaf};
+use super::member::{Flag, Holds, Leaf, Member};
+use super::rota::Rota;
 use super::ticket::Stage;
 use super::{ROOT_SCOPE, Tree, held};
 use crate::child::Nested;
 use crate::context::Context;
 use crate::discipline::Discipline;
-use crate::queue::PacketId;
-use crate::{DropReason, Load, Packet};
+use crate::queue::{PacketId, Slot};
+use crate::{BURST, DropReason, Load, Nanos};
 
 impl Tree {
     /// Takes in up to a burst.
     #[inline]
     pub(super) fn admit(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
-        let first = self.site.node.first.0;
-        for (leaf, &id) in self.recent.iter_mut().zip(arrivals) {
-            *leaf = cx.store[id].class.0 - first;
-            self.members.prefetch(*leaf);
-        }
         let root = &mut self.scopes[ROOT_SCOPE];
         root.bound = root.limit.stretched_to(root.load);
-        root.refresh(arrivals.len(), held(&self.members, &self.leaves));
         if root.load.is_empty() {
             self.busy_since = cx.now;
         }
-        let mut done = 0;
-        while done < arrivals.len() {
-            let (taken, sleepy) = self.admit_easy(cx, arrivals, done);
-            done = taken;
-            if sleepy {
-                self.finish_waking(self.recent[done - 1], cx);
-            } else if let Some(&id) = arrivals.get(done) {
-                self.admit_one(cx, id);
-                done += 1;
-            }
+        if self.is_express_open(cx, arrivals.len()) {
+            let others = self.send_express(cx, arrivals);
+            self.queue(cx, &others);
+        } else {
+            self.queue(cx, arrivals);
         }
         self.trim(cx, ROOT_SCOPE, None);
     }
 
-    /// Queues the arrivals from `start` on while they go to plain leaves that have room, with no
-    /// branch that depends on what a leaf holds. Returns where it stopped, and whether that was
-    /// because the last leaf's rota or guarantee is still to be woken.
+    /// Queues arrivals in stages, each a short loop over the burst, so that their cache misses
+    /// overlap.
+    fn queue(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
+        let (first, slots, members) = (self.site.node.first.0, cx.store.slots(), &*self.members.0);
+        for (leaf, &id) in self.recent.iter_mut().zip(arrivals) {
+            *leaf = slots[id.index()].packet.class.0 - first;
+            prefetch_index::prefetch_index(members, *leaf as usize);
+        }
+        let (mut done, mut woken) = (0, Gathered::EMPTY);
+        while let Some(&id) = arrivals.get(done) {
+            if self.members[self.recent[done]].easy_packets != 0 {
+                let (members, store) = (&mut self.members.0, cx.store.slots_and_links());
+                let (ids, leaves) = (&arrivals[done..], &self.recent[done..]);
+                let queued = queue_easy(members, store, ids, leaves, &mut woken);
+                self.scopes[ROOT_SCOPE].load += queued;
+                done += queued.packets as usize;
+                if !queued.is_empty() {
+                    continue;
+                }
+            }
+            self.recent[done] = self.admit_one(cx, id);
+            done += 1;
+        }
+        self.wake_leaves(woken.as_slice(), cx.now);
+        let recent = &self.recent[..arrivals.len()];
+        self.scopes[ROOT_SCOPE].note_arrivals(recent, held(&self.members, &self.leaves));
+    }
+
     #[inline]
-    fn admit_easy(&mut self, cx: &mut Context, ids: &[PacketId], start: usize) -> (usize, bool) {
-        let root = &mut self.scopes[ROOT_SCOPE];
-        let (mut next, mut bytes, mut sleepy) = (start, 0, false);
-        for (&id, &leaf) in ids[start..].iter().zip(&self.recent[start..]) {
-            let member = &mut self.members[leaf];
-            let wire_bytes = cx.store[id].wire_bytes;
-            let load = member.queue.load() + Load::packet(wire_bytes);
-            if load.packets > member.easy_packets.into() || load.bytes > member.easy_bytes.into() {
-                break;
+    fn wake_leaves(&mut self, woken: &[u32], now: Nanos) {
+        let mut sleepy = Gathered::EMPTY;
+        let (members, rotas, rings) = (&mut self.members.0, &mut self.rotas.0, &mut self.rings.0);
+        issue_spare(members, rotas, rings, woken, now, &mut sleepy);
+        for &leaf in sleepy.as_slice() {
+            let member = &self.members[leaf];
+            let (id, floored) = (member.spare.rota, member.is(Flag::FLOORED));
+            if !self.rotas[id].awake && !self.rotas[id].is_empty() {
+                self.wake_rota(id, now);
             }
-            let idle = member.queue.is_empty();
-            member.cap.resume(select_unpredictable(idle, cx.now, 0));
-            member
-                .queue
-                .with(|queue| queue.push_back(&mut cx.store, id));
-            root.challenge(leaf, load);
-            let issues = !member.mark(Flag::issued(Stage::Spare), true);
-            let rota = &mut self.rotas[member.spare.rota];
-            rota.push_if(&mut self.rings, leaf, issues);
-            bytes += u64::from(wire_bytes);
-            next += 1;
-            if (issues & !rota.awake) | (idle & member.is(Flag::FLOORED)) {
-                sleepy = true;
-                break;
+            if floored {
+                self.resume(leaf, now);
+                self.rouse(leaf, now);
             }
         }
-        let packets = (next - start) as u32;
-        root.load += Load { packets, bytes };
-        (next, sleepy)
     }
 
-    fn finish_waking(&mut self, leaf: u32, cx: &Context) {
-        let id = self.members[leaf].spare.rota;
-        if !self.rotas[id].awake && !self.rotas[id].is_empty() {
-            self.wake_rota(id, cx.now);
-        }
-        self.resume(leaf, cx.now);
-        self.rouse(leaf, cx.now);
-    }
-
-    /// Takes in an arrival of any kind.
-    fn admit_one(&mut self, cx: &mut Context, id: PacketId) {
+    /// Takes in an arrival of any kind, and returns its leaf.
+    fn admit_one(&mut self, cx: &mut Context, id: PacketId) -> u32 {
         let leaf = self.leaf_of(cx.store[id].class);
         let before = self.held(leaf);
         if !self.has_work(leaf) {
@@ -101,17 +91,17 @@ impl Tree {
         while index != ROOT_SCOPE {
             let scope = &mut self.scopes[index];
             scope.bound = scope.limit.stretched_to(scope.load);
-            scope.refresh(1, held(&self.members, &self.leaves));
-            scope.challenge(leaf, after);
+            scope.note_arrivals(&[leaf], held(&self.members, &self.leaves));
             index = scope.outer;
         }
-        self.scopes[ROOT_SCOPE].challenge(leaf, after);
+
         self.recount(leaf, before, after);
         index = innermost;
         while index != ROOT_SCOPE {
             self.trim(cx, index, Some(leaf));
             index = self.scopes[index].outer;
         }
+        leaf
     }
 
     /// Gives an arrival to a leaf's queue, which keeps to its own limit.
@@ -196,6 +186,11 @@ impl Tree {
         arrival: Option<u32>,
         reason: DropReason,
     ) {
+        if scope == ROOT_SCOPE && self.scopes[scope].load == self.express.load() {
+            let id = self.express.pop_back(&cx.store).expect("it holds packets");
+            self.scopes[scope].load = self.express.load();
+            return cx.discard(id, reason);
+        }
         let recent = arrival
             .as_ref()
             .map_or(&self.recent[..], std::slice::from_ref);
@@ -239,42 +234,75 @@ impl Tree {
         }
         Some(result)
     }
+}
 
-    /// Charges the caps above each of `packets` and returns true, if all of them are open.
+/// Leaves, gathered without a branch.
+struct Gathered {
+    leaves: [u32; BURST],
+    len: usize,
+}
+
+impl Gathered {
+    const EMPTY: Self = Self {
+        leaves: [0; BURST],
+        len: 0,
+    };
+
     #[inline]
-    pub(super) fn pass_caps(&mut self, cx: &Context, packets: &[Packet]) -> bool {
-        for packet in packets {
-            self.members.prefetch(self.class_index(packet.class));
-        }
-        for (done, packet) in packets.iter().enumerate() {
-            let mut member = self.class_index(packet.class);
-            let mut open = self.members[member].easy_packets != 0;
-            if !open {
-                return self.refund(&packets[..done]);
-            }
-            while member != self.root {
-                let hot = &mut self.members[member];
-                hot.cap.resume(cx.now);
-                open &= hot.cap.is_open(cx.now);
-                hot.cap.charge(packet.wire_bytes.into());
-                member = self.rotas[hot.spare.rota].parent;
-            }
-            if !open {
-                return self.refund(&packets[..=done]);
-            }
-        }
-        true
+    fn push_if(&mut self, leaf: u32, wanted: bool) {
+        self.leaves[self.len % BURST] = leaf;
+        self.len += usize::from(wanted);
     }
 
-    #[cold]
-    fn refund(&mut self, packets: &[Packet]) -> bool {
-        for packet in packets {
-            let mut member = self.class_index(packet.class);
-            while member != self.root {
-                self.members[member].cap.refund(packet.wire_bytes.into());
-                member = self.setups[member].parent;
-            }
+    #[inline]
+    fn as_slice(&self) -> &[u32] {
+        &self.leaves[..self.len]
+    }
+}
+
+/// Queues `arrivals` in their `leaves` for as long as those are plain and have room, with no branch
+/// on what a leaf holds. Gathers the leaves that were empty, and returns what it queued.
+#[inline(never)]
+fn queue_easy(
+    members: &mut [Member],
+    (slots, links): (&mut [Slot], &mut [PacketId]),
+    arrivals: &[PacketId],
+    leaves: &[u32],
+    woken: &mut Gathered,
+) -> Load {
+    let mut queued = Load::ZERO;
+    for (&id, &leaf) in arrivals.iter().zip(leaves) {
+        let member = &mut members[leaf as usize];
+        let packet = Load::packet(slots[id.index()].packet.wire_bytes);
+        let load = member.queue.load();
+        if load.packets >= member.easy_packets.into()
+            || load.bytes + packet.bytes > member.easy_bytes.into()
+        {
+            break;
         }
-        false
+        member.queue.push_back(slots, links, id);
+        woken.push_if(leaf, load.is_empty());
+        queued += packet;
+    }
+    queued
+}
+
+/// Gives spare tickets to the `woken` leaves. Gathers those whose rota or guarantee sleeps on.
+#[inline(never)]
+fn issue_spare(
+    members: &mut [Member],
+    rotas: &mut [Rota],
+    rings: &mut [u32],
+    woken: &[u32],
+    now: Nanos,
+    sleepy: &mut Gathered,
+) {
+    for &leaf in woken {
+        let member = &mut members[leaf as usize];
+        member.cap.resume(now);
+        let issues = !member.mark(Flag::issued(Stage::Spare), true);
+        let rota = &mut rotas[member.spare.rota as usize];
+        rota.push_if(rings, leaf, issues);
+        sleepy.push_if(leaf, !rota.awake | member.is(Flag::FLOORED));
     }
 }

@@ -98,11 +98,12 @@ impl Bucket {
         self.full_at = self.full_at.max(time);
     }
 
-    /// Bounds the credit of a class that has been kept waiting: to [`CATCH_UP`], and the
-    /// `turn_bytes` that it can miss through no more than taking turns.
+    /// Bounds the credit of a class that has been kept waiting, but not from before `since`: to
+    /// [`CATCH_UP`], and the `turn_bytes` that it can miss through no more than taking turns.
     #[inline]
-    pub fn bound_credit(&mut self, now: Nanos, turn_bytes: u64) {
-        self.resume(now.saturating_sub(CATCH_UP + self.time_for(turn_bytes)));
+    pub fn bound_credit(&mut self, now: Nanos, since: Nanos, turn_bytes: u64) {
+        let earliest = now.saturating_sub(CATCH_UP + self.time_for(turn_bytes));
+        self.resume(earliest.max(since));
     }
 
     /// Whether it owes more than a class could make up by [`Self::bound_credit`].
@@ -118,6 +119,7 @@ impl Bucket {
     }
 
     /// Takes back a charge, exactly.
+    #[inline]
     pub fn refund(&mut self, bytes: u64) {
         let fine = u128::from(self.full_at) << FINE_BITS | u128::from(self.fraction);
         let fine = fine - self.fine_time_for(bytes);

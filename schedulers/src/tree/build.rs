@@ -8,8 +8,16 @@ use super::wheel::Wheel;
 use super::{ROOT_SCOPE, Tree};
 use crate::child::Nested;
 use crate::fq_codel::FlowQueue;
+use crate::queue::Queue;
 use crate::site::Site;
 use crate::{BURST, Kind, Limit, Spec};
+
+/// A turn on a fast link is a frame long, which holds the others up no more than one packet can.
+/// Classes with many leaves get a frame for every so many: a leaf then waits for its ancestors'
+/// turns much less than for its siblings'...
+const LEAVES_A_FRAME: u32 = 16;
+/// ...up to this many frames, which hold a burst of the smallest packets.
+const MOST_FRAMES: u32 = 4;
 
 fn is_group(spec: &Spec) -> bool {
     spec.service.kind == Kind::Tree && !spec.children.is_empty()
@@ -41,6 +49,7 @@ impl Tree {
             scopes: Table(Vec::new()),
             recent: [0; BURST],
             busy_since: 0,
+            express: Queue::default(),
             root: classes,
             gates: 0,
             site,
@@ -66,15 +75,15 @@ impl Tree {
     /// Adds a group with all below it, and returns its member.
     fn add_group(&mut self, spec: &Spec, site: Site, parent: u32, setups: &mut Vec<Setup>) -> u32 {
         let member = self.root + self.groups.len();
-        let first = self.leaves.len();
+        let leaves = self.leaves.len()..self.leaves.len() + spec.leaves();
+        let leaves_each = leaves.len() / spec.children.len();
+        let frames = (leaves_each as u32 / LEAVES_A_FRAME).clamp(1, MOST_FRAMES);
         let scope = match parent {
-            NONE => self.scopes.push(Scope::new(first..self.root, NONE)),
+            NONE => self.scopes.push(Scope::new(leaves, NONE)),
             _ if spec.service.buffer.is_none() => self.group(parent).scope,
-            _ => {
-                let leaves = first..first + spec.leaves();
-                let scope = Scope::new(leaves, self.group(parent).scope);
-                self.scopes.push(scope)
-            }
+            _ => self
+                .scopes
+                .push(Scope::new(leaves, self.group(parent).scope)),
         };
         let start = self.children.len();
         let end = start + spec.children.len() as u32;
@@ -83,6 +92,7 @@ impl Tree {
             awake: NONE,
             gate: Default::default(),
             kept_bps: 0,
+            run_bytes: frames * site.frame_bytes,
             alarm: self.alarms.push(member),
             scope,
             children: start..end,

@@ -146,6 +146,8 @@ pub(super) struct Group {
     /// The guarantees of its isolated classes.
     pub kept_bps: u64,
     pub alarm: u32,
+    /// The length of its classes' turns on a fast link.
+    pub run_bytes: u32,
     /// The innermost buffer that its classes share.
     pub scope: u32,
     /// Its classes, in the tree's list of children.

@@ -28,23 +28,43 @@ pub(super) struct Place {
 }
 
 impl Place {
+    /// The standing of `member` in a new rota. Classes start with different parts of a frame's
+    /// credit, or light ones that got busy together would all be due in the same rounds for ever.
+    pub fn new(member: u32, cost: u32, rota: u32, frame_bytes: u32) -> Self {
+        let phase = u64::from(member.wrapping_mul(0x9e37_79b9));
+        let credit_bytes = u64::from(frame_bytes) - ((phase * u64::from(frame_bytes)) >> 32);
+        Self {
+            tag: (credit_bytes * u64::from(cost)).wrapping_neg(),
+            cost,
+            rota,
+        }
+    }
     /// Whether it may send at `clock`.
     #[inline]
     pub fn is_due(&self, clock: u64) -> bool {
         self.tag.wrapping_sub(clock) >= MOST_LEAD_BYTES * u64::from(self.cost)
     }
 
-    /// Charges one that is due for `bytes`. Of what it has not used, it keeps `credit_bytes`.
+    /// Whether it is ahead by less than `bytes`.
     #[inline]
-    pub fn charge(&mut self, clock: u64, credit_bytes: u64, bytes: u64) {
+    pub fn is_nearly_due(&self, clock: u64, bytes: u64) -> bool {
+        self.tag.wrapping_sub(clock) < bytes * u64::from(self.cost)
+    }
+
+    /// Charges it for `bytes`. Of the turns that it has not used, it keeps `credit_bytes`.
+    #[inline]
+    pub fn charge(&mut self, clock: u64, credit_bytes: u32, bytes: u64) {
         let cost = u64::from(self.cost);
-        let behind = clock.wrapping_sub(self.tag).min(credit_bytes * cost);
-        self.tag = (clock.wrapping_sub(behind)).wrapping_add(bytes.wrapping_mul(cost));
+        let oldest = clock.wrapping_sub(u64::from(credit_bytes) * cost);
+        let kept = self.tag.wrapping_sub(oldest) < MOST_LEAD_BYTES * cost;
+        let tag = std::hint::select_unpredictable(kept, self.tag, oldest);
+        self.tag = tag.wrapping_add(bytes.wrapping_mul(cost));
     }
 }
 
 /// The siblings that have the same stage and priority, and something to send.
 #[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
 pub(super) struct Rota {
     pub clock: u64,
     /// Where its ring starts among the tree's, and the ring's size less one. The size is a power
@@ -58,6 +78,8 @@ pub(super) struct Rota {
     pub tail: u32,
     heap: u32,
     pub least_cost: u32,
+    /// The length of a turn on a link that is too fast to choose every packet on its own.
+    pub run_bytes: u32,
     /// The member that stands for its classes' parent.
     pub parent: u32,
     /// The parent's next rota that is awake, or the next free one.
@@ -73,10 +95,9 @@ impl Rota {
         (classes as u32 + 1).next_power_of_two()
     }
 
-    pub fn new(parent: u32, stage: Stage, ring: u32, classes: usize) -> Self {
+    pub fn new(parent: u32, stage: Stage, ring: u32, classes: usize, run_bytes: u32) -> Self {
         Self {
-            // Far enough past the tags, which start at 0, for all to have their full credit.
-            clock: 1 << 56,
+            clock: 0,
             ring,
             mask: Self::ring_size(classes) - 1,
             head: 0,
@@ -84,6 +105,7 @@ impl Rota {
             tail: 0,
             heap: NONE,
             least_cost: u32::MAX,
+            run_bytes,
             parent,
             next: NONE,
             stage,
@@ -102,10 +124,18 @@ impl Rota {
         (self.head == self.tail) & (self.heap == NONE)
     }
 
+    /// Notes that it is empty and off its parent's list, and returns the next on that. Its ring
+    /// starts afresh, so that one which is seldom long keeps to one cache line.
+    #[inline]
+    pub fn sleep(&mut self) -> u32 {
+        (self.head, self.round_end, self.tail, self.awake) = (0, 0, 0, false);
+        self.next
+    }
+
     /// Puts `member` at the end of the ring if `wanted`, without a branch.
     #[inline]
-    pub fn push_if(&mut self, rings: &mut Table<u32>, member: u32, wanted: bool) {
-        rings[self.at(self.tail)] = member;
+    pub fn push_if(&mut self, rings: &mut [u32], member: u32, wanted: bool) {
+        rings[self.at(self.tail) as usize] = member;
         self.tail = self.tail.wrapping_add(wanted.into());
     }
 
@@ -122,7 +152,7 @@ impl Rota {
     #[inline]
     pub fn defer(&mut self, lists: Lists, member: u32, tag: u64, turn_bytes: u64) {
         if tag.wrapping_sub(self.clock) < NEAR_ROUNDS * self.round(turn_bytes) {
-            return self.push_if(lists.rings, member, true);
+            return self.push_if(&mut lists.rings.0, member, true);
         }
         let ticket = self.stage.ticket(member);
         lists.tickets[ticket] = Ticket {
@@ -146,7 +176,7 @@ impl Rota {
                 }
                 self.clock = key.wrapping_add(1);
             }
-            self.push_if(lists.rings, Stage::of(self.heap).0, true);
+            self.push_if(&mut lists.rings.0, Stage::of(self.heap).0, true);
             self.heap = lists.tickets.merge(left, right);
         }
         self.round_end = self.tail;

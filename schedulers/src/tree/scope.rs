@@ -1,15 +1,17 @@
 //! A buffer that the leaves under one node share, and the search for its longest queue.
 //!
 //! Keeping the leaves sorted by length would cost more than scheduling them. A scope instead keeps
-//! a few records, which every arrival challenges, so a flood holds one from its first packets.
-//! A hand that goes round the leaves finds a long queue that has stopped growing. With no more
-//! leaves than records, the search is exact.
+//! a few records, which arrivals challenge, so a flood holds one from its first burst or two.
+//! A hand that goes round the leaves finds a long queue that has stopped growing.
 
 use std::ops::Range;
 
 use crate::{Limit, Load};
 
 const RECORDS: usize = 8;
+/// The arrivals of one burst that challenge the records. With fewer than a burst's drops, the
+/// records would be worn down to short queues.
+const SAMPLES: usize = 16;
 
 #[derive(Debug)]
 pub(super) struct Scope {
@@ -23,6 +25,8 @@ pub(super) struct Scope {
     /// so that none holds two. A length may have shrunk since.
     records: [u64; RECORDS],
     to_refresh: usize,
+    /// Which arrival of a burst is the first sample.
+    phase: usize,
     leaves: Range<u32>,
     hand: u32,
 }
@@ -36,6 +40,7 @@ impl Scope {
             outer,
             records: [leaves.start.into(); RECORDS],
             to_refresh: 0,
+            phase: 0,
             hand: leaves.start,
             leaves,
         }
@@ -49,19 +54,28 @@ impl Scope {
 
     /// Notes that `leaf` holds `load`.
     #[inline]
-    pub fn challenge(&mut self, leaf: u32, load: Load) {
+    fn challenge(&mut self, leaf: u32, load: Load) {
         let entry = self.length(load) << 32 | u64::from(leaf);
         let record = &mut self.records[leaf as usize % RECORDS];
         *record = entry.max(*record);
     }
 
-    /// Brings a record up to date for each of `arrivals`, so that none bars them with a length
-    /// that its holder has lost.
+    /// Notes the `leaves` that have just had packets. Records are brought up to date in turn first,
+    /// so that none bars them for long with a length that its holder has lost.
     #[inline]
-    pub fn refresh(&mut self, arrivals: usize, held: impl Fn(u32) -> Load) {
-        for _ in 0..arrivals.min(RECORDS) {
+    pub fn note_arrivals(&mut self, leaves: &[u32], held: impl Fn(u32) -> Load) {
+        for _ in 0..leaves.len().min(RECORDS) {
             self.to_refresh = (self.to_refresh + 1) % RECORDS;
             self.correct(self.to_refresh, &held);
+        }
+        let stride = leaves.len().div_ceil(SAMPLES).max(1);
+        self.phase = if self.phase + 1 < stride {
+            self.phase + 1
+        } else {
+            0
+        };
+        for &leaf in leaves.iter().skip(self.phase).step_by(stride) {
+            self.challenge(leaf, held(leaf));
         }
     }
 

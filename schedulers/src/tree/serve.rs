@@ -1,8 +1,8 @@
 //! The way out: choose on the way down, charge on the way up, a run of packets at a time.
 
-use super::member::{Flag, Holds, Leaf};
-use super::rota::Lists;
-use super::ticket::{NONE, Stage};
+use super::member::{Flag, Holds, Leaf, Member};
+use super::rota::{Lists, Place, Rota};
+use super::ticket::Stage;
 use super::{ROOT_SCOPE, Tree};
 use crate::Load;
 use crate::context::Context;
@@ -12,226 +12,183 @@ use crate::discipline::{Dequeued, Discipline};
 /// choose every packet on its own.
 const SMALLEST_FRAME: u64 = 84;
 
-/// How many leaves ahead of the one being served a member is prefetched, and its first packet.
-const MEMBERS_AHEAD: u32 = 6;
-const PACKETS_AHEAD: u32 = 3;
+/// How many leaves ahead of the one being served a member is prefetched.
+const AHEAD: u32 = 4;
 
-/// How coarse the turns of one dequeue are.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Turns {
-    /// The bytes within which the packets of one turn start. A run of a frame's length holds the
-    /// others up no more than one full frame does, so a fast link never uses less.
-    bytes: u64,
-    /// The most that a class keeps of the turns that it did not use.
-    credit_bytes: u64,
+/// The bytes within which the packets of one turn start.
+#[inline]
+fn turn_bytes(cx: &Context, rota: &Rota) -> u64 {
+    match cx.grain {
+        ..SMALLEST_FRAME => 1,
+        _ => rota.run_bytes.into(),
+    }
 }
 
-impl Turns {
-    pub fn new(grain: u64, frame_bytes: u32) -> Self {
-        let credit_bytes = grain.max(frame_bytes.into());
-        Self {
-            bytes: if grain < SMALLEST_FRAME {
-                1
-            } else {
-                credit_bytes
-            },
-            credit_bytes,
-        }
-    }
-
-    /// The bytes that a class can fall behind its rate by waiting for its turn.
-    fn slack_bytes(self) -> u64 {
-        2 * self.credit_bytes
-    }
+/// The bytes that a class can fall behind its rate by no more than waiting for its turn.
+#[inline]
+fn slack_bytes(rota: &Rota) -> u64 {
+    2 * u64::from(rota.run_bytes)
 }
 
 impl Tree {
     /// Sends from the classes of a group until `quota` is reached or none of them may send.
-    pub(super) fn serve_group(
-        &mut self,
-        cx: &mut Context,
-        member: u32,
-        quota: Load,
-        turns: Turns,
-    ) -> Load {
+    pub(super) fn serve_group(&mut self, cx: &mut Context, member: u32, quota: Load) -> Load {
         let mut sent = Load::ZERO;
-        loop {
-            let group = self.group(member);
-            let (id, gated) = (group.awake, group.kept_bps != 0);
-            if id == NONE {
-                return sent;
-            }
-            let rota = &mut self.rotas[id];
+        let group = self.group(member);
+        let (mut id, gated) = (group.awake, group.kept_bps != 0);
+        while let Some(rota) = self.rotas.0.get_mut(id as usize) {
             if rota.is_empty() {
-                rota.awake = false;
-                self.group_mut(member).awake = rota.next;
-            } else if !sent.is_under(quota) {
-                return sent;
-            } else if !gated || rota.stage == Stage::Floor {
-                sent += self.serve_rota(cx, id, quota - sent, turns);
-            } else if let Some(load) = self.serve_through_gate(cx, id, quota - sent, turns) {
-                sent += load;
-            } else {
-                return sent;
+                id = rota.sleep();
+                self.group_mut(member).awake = id;
+                continue;
             }
+            if !sent.is_under(quota) {
+                break;
+            }
+            if rota.head == rota.round_end {
+                let (rings, tickets) = (&mut self.rings, &mut self.tickets);
+                rota.start_round(Lists { rings, tickets }, turn_bytes(cx, rota));
+            }
+            let left = quota - sent;
+            sent += match rota.stage {
+                Stage::Floor => self.serve_floor(cx, id, left),
+                Stage::Spare if !gated => self.serve_spare(cx, id, left),
+                Stage::Spare => match self.serve_through_gate(cx, id, left) {
+                    Some(load) => load,
+                    None => break,
+                },
+            };
         }
+        sent
     }
 
-    /// Serves a rota out of what isolated classes leave, or sets an alarm if that is nothing.
+    /// Serves a spare rota out of what isolated classes leave, or sets an alarm if that is nothing.
     #[cold]
-    fn serve_through_gate(
-        &mut self,
-        cx: &mut Context,
-        id: u32,
-        quota: Load,
-        turns: Turns,
-    ) -> Option<Load> {
-        let (parent, busy_since) = (self.rotas[id].parent, self.busy_since);
-        let gate = &mut self.group_mut(parent).gate;
-        gate.resume(busy_since);
-        gate.bound_credit(cx.now, turns.slack_bytes());
+    fn serve_through_gate(&mut self, cx: &mut Context, id: u32, quota: Load) -> Option<Load> {
+        let (rota, busy_since) = (self.rotas[id], self.busy_since);
+        let gate = &mut self.group_mut(rota.parent).gate;
+        gate.bound_credit(cx.now, busy_since, slack_bytes(&rota));
         if !gate.is_open(cx.now) {
             let time = gate.opens_at();
-            self.set_alarm(parent, time);
+            self.set_alarm(rota.parent, time);
             return None;
         }
-        let quota = quota.at_most(gate.allowance(cx.now, quota.bytes.min(turns.bytes)));
-        let sent = self.serve_rota(cx, id, quota, turns);
-        self.group_mut(parent).gate.charge(sent.bytes);
+        let bytes = gate.allowance(cx.now, quota.bytes.min(turn_bytes(cx, &rota)));
+        let sent = self.serve_spare(cx, id, quota.at_most(bytes));
+        self.group_mut(rota.parent).gate.charge(sent.bytes);
         Some(sent)
     }
 
-    /// Gives turns until `quota` is reached or the rota is empty.
-    #[inline]
-    fn serve_rota(&mut self, cx: &mut Context, id: u32, quota: Load, turns: Turns) -> Load {
-        let mut sent = Load::ZERO;
-        while sent.is_under(quota) {
-            let rota = &mut self.rotas[id];
-            if rota.head == rota.round_end {
-                if rota.is_empty() {
-                    break;
-                }
-                let (rings, tickets) = (&mut self.rings, &mut self.tickets);
-                rota.start_round(Lists { rings, tickets }, turns.bytes);
-            }
-            let (member, stage) = (self.rings[rota.at(rota.head)], rota.stage);
-            if stage == Stage::Spare && self.members[member].is_plain() {
-                sent += self.drain_short(cx, id, quota - sent, turns);
-                let rota = &self.rotas[id];
-                if rota.head == rota.round_end || !sent.is_under(quota) {
-                    continue;
-                }
-            }
-            sent += self.give_turn(cx, id, quota - sent, turns);
-        }
-        sent
-    }
-
-    /// Serves the leaves at the head of a spare rota for as long as each can send all that it has.
-    /// With many classes that is nearly every turn, and it needs no choice.
-    #[inline]
-    fn drain_short(&mut self, cx: &mut Context, id: u32, quota: Load, turns: Turns) -> Load {
+    /// Gives one turn or more in a spare rota whose round is under way.
+    #[inline(always)]
+    fn serve_spare(&mut self, cx: &mut Context, id: u32, quota: Load) -> Load {
         let rota = &mut self.rotas[id];
-        let ring = &self.rings.0[rota.ring as usize..][..=rota.mask as usize];
-        let at = |position: u32| ring[position as usize & (ring.len() - 1)];
-        let places = cx.sent.room(quota.packets);
-        let (mut head, mut sent) = (rota.head, Load::ZERO);
-        while head != rota.round_end {
-            self.members.prefetch(at(head.wrapping_add(MEMBERS_AHEAD)));
-            let soon = &self.members[at(head.wrapping_add(PACKETS_AHEAD))];
-            soon.queue.prefetch(&cx.store);
-            let member = &mut self.members[at(head)];
-            let load = member.queue.load();
-            let total = sent + load;
-            let Some(places) = places.get_mut(sent.packets as usize..total.packets as usize) else {
-                break;
-            };
-            let fits = total.bytes <= quota.bytes && load.bytes <= turns.bytes;
-            let may = member.spare.is_due(rota.clock) && member.cap.covers(cx.now, load.bytes);
-            if !(fits && may && member.is_plain()) {
-                break;
-            }
-            member.cap.charge(load.bytes);
-            member
-                .spare
-                .charge(rota.clock, turns.credit_bytes, load.bytes);
-            member.mark(Flag::issued(Stage::Spare), false);
-            member.queue.drain_into(&cx.store, places);
-            (head, sent) = (head.wrapping_add(1), total);
+        let member = self.rings[rota.at(rota.head)];
+        if can_drain(&self.members[member], rota, cx.now, quota) {
+            let sent = drain_short(cx, rota, &self.rings.0, &mut self.members.0, quota);
+            self.scopes[ROOT_SCOPE].load -= sent;
+            return sent;
         }
-        rota.head = head;
-        cx.sent.advance(sent.packets);
-        self.scopes[ROOT_SCOPE].load -= sent;
+        self.give_turn(cx, id, member, Stage::Spare, quota)
+    }
+
+    /// Gives a turn out of a guarantee. That is charged to the group's gate too, unless the gate
+    /// leaves room for it. Guarantees do not wait for the gate, so its debt has to be bounded.
+    #[inline(never)]
+    fn serve_floor(&mut self, cx: &mut Context, id: u32, quota: Load) -> Load {
+        let rota = &self.rotas[id];
+        let (member, parent) = (self.rings[rota.at(rota.head)], rota.parent);
+        let (slack_bytes, busy_since) = (slack_bytes(rota), self.busy_since);
+        let sent = self.give_turn(cx, id, member, Stage::Floor, quota);
+        self.floors[member].bucket.charge(sent.bytes);
+        let isolated = self.members[member].is(Flag::ISOLATED);
+        let group = self.group_mut(parent);
+        if group.kept_bps != 0 && !isolated && !group.gate.is_swamped(cx.now, slack_bytes) {
+            group.gate.bound_credit(cx.now, busy_since, slack_bytes);
+            group.gate.charge(sent.bytes);
+        }
         sent
     }
 
-    /// Gives the member at the head of a rota its turn, or moves it to where it must wait.
-    #[inline]
-    fn give_turn(&mut self, cx: &mut Context, id: u32, quota: Load, turns: Turns) -> Load {
+    /// Gives the member at the head of a rota its turn, or moves its ticket to where it must wait.
+    #[inline(always)]
+    fn give_turn(
+        &mut self,
+        cx: &mut Context,
+        id: u32,
+        member: u32,
+        stage: Stage,
+        quota: Load,
+    ) -> Load {
         let rota = &self.rotas[id];
-        let (member, stage, clock) = (self.rings[rota.at(rota.head)], rota.stage, rota.clock);
-        if !self.keeps_turn(cx, id, member, turns) {
+        let (clock, run_bytes, slack_bytes) = (rota.clock, rota.run_bytes, slack_bytes(rota));
+        let mut bytes = quota.bytes.min(turn_bytes(cx, rota));
+        let place = *self.place(member, stage);
+        if !place.is_due(clock) {
+            if !self.may_go_early(member, place, clock) {
+                self.pass_over(cx, id, member, place.tag);
+                return Load::ZERO;
+            }
+            bytes = 1;
+        }
+        let floor = (stage == Stage::Floor).then(|| &mut self.floors[member].bucket);
+        let cap = &mut self.members[member].cap;
+        if !cap.is_open(cx.now) || floor.as_ref().is_some_and(|floor| !floor.is_open(cx.now)) {
+            let opens_at = cap
+                .opens_at()
+                .max(floor.map_or(0, |floor| floor.opens_at()));
+            self.hold_back(id, member, opens_at);
             return Load::ZERO;
         }
-        let mut bytes = quota.bytes.min(turns.bytes);
-        let floor = (stage == Stage::Floor).then(|| &mut self.floors[member].bucket);
-        for bucket in floor.into_iter().chain([&mut self.members[member].cap]) {
-            bucket.resume(self.busy_since);
-            bucket.bound_credit(cx.now, turns.slack_bytes());
-            bytes = bucket.allowance(cx.now, bytes);
+        cap.bound_credit(cx.now, self.busy_since, slack_bytes);
+        bytes = cap.allowance(cx.now, bytes);
+        if let Some(floor) = floor {
+            floor.bound_credit(cx.now, self.busy_since, slack_bytes);
+            bytes = floor.allowance(cx.now, bytes);
         }
         let sent = match self.members[member].holds {
-            Holds::Group => self.serve_group(cx, member, quota.at_most(bytes), turns),
+            Holds::Group => self.serve_group(cx, member, quota.at_most(bytes)),
             _ => self.serve_leaf(cx, member, quota.at_most(bytes)),
         };
         self.members[member].cap.charge(sent.bytes);
         self.place(member, stage)
-            .charge(clock, turns.credit_bytes, sent.bytes);
-        if stage == Stage::Floor {
-            self.charge_floor(cx, id, member, sent.bytes, turns);
-        }
-        self.keeps_turn(cx, id, member, turns);
-        sent
-    }
-
-    /// Charges a guarantee, and the gate of its group unless it is one that the gate leaves room
-    /// for. Guarantees do not wait for the gate, so they are not let run it ever deeper into debt.
-    fn charge_floor(&mut self, cx: &Context, id: u32, member: u32, bytes: u64, turns: Turns) {
-        self.floors[member].bucket.charge(bytes);
-        let isolated = self.members[member].is(Flag::ISOLATED);
-        let group = self.group_mut(self.rotas[id].parent);
-        if group.kept_bps != 0 && !isolated && !group.gate.is_swamped(cx.now, turns.slack_bytes()) {
-            group.gate.bound_credit(cx.now, turns.slack_bytes());
-            group.gate.charge(bytes);
-        }
-    }
-
-    /// Returns true if the member at the head of a rota may send. If not, it moves its ticket on.
-    #[inline]
-    fn keeps_turn(&mut self, cx: &Context, id: u32, member: u32, turns: Turns) -> bool {
-        let (stage, clock) = (self.rotas[id].stage, self.rotas[id].clock);
-        let mut opens_at = self.members[member].cap.opens_at();
-        if stage == Stage::Floor {
-            opens_at = opens_at.max(self.floors[member].bucket.opens_at());
-        }
-        let place = *self.place(member, stage);
+            .charge(clock, run_bytes, sent.bytes);
         if !self.has_work(member) {
             self.rotas[id].pop();
             self.members[member].mark(Flag::issued(stage), false);
-        } else if opens_at > cx.now {
-            self.rotas[id].pop();
-            self.park(member, stage, opens_at);
-        } else if !place.is_due(clock) {
-            let (rota, rings, tickets) = (&mut self.rotas[id], &mut self.rings, &mut self.tickets);
-            rota.pop();
-            rota.defer(Lists { rings, tickets }, member, place.tag, turns.bytes);
-        } else {
-            return true;
         }
-        false
+        sent
     }
 
+    /// Moves on the ticket of a member that is not due until `tag`.
     #[inline]
+    fn pass_over(&mut self, cx: &Context, id: u32, member: u32, tag: u64) {
+        let (rota, rings, tickets) = (&mut self.rotas[id], &mut self.rings, &mut self.tickets);
+        rota.pop();
+        rota.defer(Lists { rings, tickets }, member, tag, turn_bytes(cx, rota));
+    }
+
+    /// Moves on the ticket of a member that may not send before `time`.
+    fn hold_back(&mut self, id: u32, member: u32, time: u64) {
+        self.rotas[id].pop();
+        let stage = self.rotas[id].stage;
+        if self.has_work(member) {
+            self.park(member, stage, time);
+        } else {
+            self.members[member].mark(Flag::issued(stage), false);
+        }
+    }
+
+    /// Whether a leaf that is not due may send a packet all the same. A sparse flow's may be up to
+    /// a frame early, or it would wait two rounds whenever a bulk flow has overdrawn the last turn.
+    #[inline]
+    fn may_go_early(&self, member: u32, place: Place, clock: u64) -> bool {
+        self.members[member].holds == Holds::Leaf
+            && matches!(&self.leaves[member], Leaf::Flows(_, flows) if flows.has_new_flow())
+            && place.is_nearly_due(clock, self.site.frame_bytes.into())
+    }
+
+    #[inline(never)]
     fn serve_leaf(&mut self, cx: &mut Context, leaf: u32, quota: Load) -> Load {
         let member = &mut self.members[leaf];
         if member.holds == Holds::Queue {
@@ -253,5 +210,58 @@ impl Tree {
             Dequeued::Empty => {}
         }
         Load::ZERO
+    }
+}
+
+/// Whether a member of a spare rota is a plain leaf that can send all that it has in one turn.
+#[inline(always)]
+fn can_drain(member: &Member, rota: &Rota, now: u64, quota: Load) -> bool {
+    let load = member.queue.load();
+    member.is_plain()
+        && load.packets <= quota.packets
+        && load.bytes <= quota.bytes.min(rota.run_bytes.into())
+        && member.spare.is_due(rota.clock)
+        && member.cap.covers(now, load.bytes)
+}
+
+/// Empties the leaves at the head of a spare rota for as long as [`can_drain`] holds, as it does
+/// for the first. With many classes that is nearly every turn.
+#[inline(never)]
+fn drain_short(
+    cx: &mut Context,
+    rota: &mut Rota,
+    rings: &[u32],
+    members: &mut [Member],
+    quota: Load,
+) -> Load {
+    let (mask, last) = (rota.mask as usize, rota.round_end.wrapping_sub(1));
+    let ring = &rings[rota.ring as usize..][..mask + 1];
+    let at = |position: u32| ring[position as usize & mask] as usize;
+    let prefetch = |members: &[Member], head: u32, ahead: u32| {
+        let position = head.wrapping_add(ahead.min(last.wrapping_sub(head)));
+        prefetch_index::prefetch_index(members, at(position));
+    };
+    (1..AHEAD).for_each(|ahead| prefetch(members, rota.head, ahead));
+    let (now, links) = (cx.now, cx.store.links());
+    let mut places = cx.sent.room(quota.packets);
+    let mut bytes = quota.bytes;
+    let mut member = at(rota.head);
+    loop {
+        prefetch(members, rota.head, AHEAD);
+        let hot = &mut members[member];
+        let load = hot.queue.load();
+        hot.cap.charge(load.bytes);
+        hot.spare.charge(rota.clock, rota.run_bytes, load.bytes);
+        hot.mark(Flag::issued(Stage::Spare), false);
+        places = hot.queue.drain_into(links, places);
+        bytes -= load.bytes;
+        rota.pop();
+        member = at(rota.head);
+        let packets = places.len() as u32;
+        let left = Load { packets, bytes };
+        if rota.head == rota.round_end || !can_drain(&members[member], rota, now, left) {
+            cx.sent.advance(quota.packets - packets);
+            return quota - left;
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Tree;
 use super::bucket::Bucket;
-use super::member::Flag;
+use super::member::{Flag, Group};
 use super::rota::{Place, Rota};
 use super::ticket::{NONE, Stage};
 use crate::{Nanos, Rate, Terms};
@@ -193,8 +193,10 @@ impl Tree {
         peers: std::ops::Range<u32>,
         ring: u32,
     ) -> u32 {
-        let sharing = self.group(parent).sharing;
-        let mut rota = Rota::new(parent, stage, ring, peers.len());
+        let Group {
+            sharing, run_bytes, ..
+        } = *self.group(parent);
+        let mut rota = Rota::new(parent, stage, ring, peers.len(), run_bytes);
         let id = match self.free_rota {
             NONE => self.rotas.len(),
             free => free,
@@ -209,11 +211,7 @@ impl Tree {
                 self.members[child].mark(Flag::ISOLATED, claim.isolated);
             }
             let Some(cost) = cost else { continue };
-            *self.place(child, stage) = Place {
-                tag: 0,
-                cost,
-                rota: id,
-            };
+            *self.place(child, stage) = Place::new(child, cost, id, self.site.frame_bytes);
             rota.least_cost = rota.least_cost.min(cost);
             used = true;
         }

@@ -11,7 +11,7 @@ use crate::Nanos;
 
 impl Tree {
     /// Whether a member could send if its buckets and its turn allowed.
-    #[inline]
+    #[inline(always)]
     pub(super) fn has_work(&self, member: u32) -> bool {
         let hot = &self.members[member];
         let alarmed = hot.is(Flag::ALARMED);
@@ -54,7 +54,7 @@ impl Tree {
     pub(super) fn enlist(&mut self, member: u32, stage: Stage, since: Nanos) {
         let id = self.place(member, stage).rota;
         let rota = &mut self.rotas[id];
-        rota.push_if(&mut self.rings, member, true);
+        rota.push_if(&mut self.rings.0, member, true);
         if !rota.awake {
             self.wake_rota(id, since);
         }

@@ -4,6 +4,7 @@ mod harness;
 
 mod adq;
 mod fair;
+mod fq_codel;
 mod hpd;
 mod jobs;
 mod link;
@@ -11,4 +12,5 @@ mod nesting;
 mod priority;
 mod properties;
 mod rates;
+mod tree;
 mod xdelay;
