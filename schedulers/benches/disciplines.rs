@@ -29,9 +29,9 @@ const LINK_BPS: u64 = 20 * GBIT;
 /// A 64-byte frame with its preamble and gap.
 const WIRE_BYTES: u32 = 84;
 const BUFFER_PACKETS: u32 = 1024;
-const SUBSCRIBERS_BUFFER_PACKETS: u32 = 8192;
+const SUBSCRIBERS_BUFFER_PACKETS: u32 = 32_768;
 const SUBSCRIBERS_A_POINT: usize = 64;
-const POINTS_A_SITE: usize = 8;
+const POINTS_A_SITE: usize = 16;
 /// The length of the cycle of classes: more than a branch predictor can learn.
 const PATTERN: usize = 1 << 16;
 const FLOWS_PER_CLASS: u32 = 16;
@@ -121,7 +121,7 @@ impl Case {
         });
         let burst_nanos = rate(LINK_BPS).time_for(BURST as u64 * u64::from(WIRE_BYTES));
         Self {
-            link: Link::new(schedule, 8 * buffer, Timing::LIVE),
+            link: Link::new(schedule, 2 * buffer, Timing::LIVE),
             pattern: pattern.collect(),
             may_bypass: traffic.may_bypass,
             burst_nanos: (burst_nanos as f64 / traffic.load) as Nanos,

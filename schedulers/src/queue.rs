@@ -61,13 +61,6 @@ impl Store {
     pub fn slots(&self) -> &[Slot] {
         &self.slots
     }
-
-    /// Starts to bring a slot into the cache.
-    #[inline]
-    pub fn prefetch(&self, id: PacketId) {
-        prefetch_index::prefetch_index(&self.slots, id.index());
-        prefetch_index::prefetch_index(&self.next, id.index());
-    }
 }
 
 impl Index<PacketId> for Store {

@@ -31,6 +31,7 @@ mod ticket;
 mod wake;
 mod wheel;
 
+use self::fit::Refit;
 use self::member::{Floor, Group, Holds, Leaf, Member, Setup};
 use self::rota::{Place, Rota};
 use self::scope::Scope;
@@ -79,9 +80,7 @@ struct Tree {
     /// The number of groups that have a gate.
     gates: u32,
     site: Site,
-    /// How many members a changed rate has yet to reach, and the next of them.
-    unfitted: u32,
-    to_fit: u32,
+    refit: Refit,
 }
 
 /// Tells what a leaf holds, without borrowing the rest of the tree.
@@ -197,8 +196,7 @@ impl Discipline for Tree {
 
     fn set_ceiling(&mut self, cx: &mut Context, ceiling: Rate) {
         self.site.ceiling = ceiling;
-        self.fit(Some(cx), self.root);
-        self.refit_all(cx, 0);
+        self.refit_from(cx, self.root);
     }
 
     fn retune(&mut self, cx: &mut Context, node: NodeRef, service: &Service) {

@@ -34,6 +34,7 @@ pub(crate) struct FlowQueue {
     aim: Aim,
     quantum: i32,
     frame_bytes: u32,
+    plain_bytes: u32,
     last_number: u16,
     ecn: bool,
 }
@@ -41,6 +42,8 @@ pub(crate) struct FlowQueue {
 impl FlowQueue {
     pub fn new(settings: FqCodelSettings, rate: Rate, frame_bytes: u32) -> Self {
         let quantum = settings.quantum.unwrap_or(frame_bytes);
+        let turn_bytes = quantum.min(frame_bytes);
+        let halves = if settings.target.is_some() { 2 } else { 3 };
         Self {
             load: Load::ZERO,
             new: FlowId::NONE,
@@ -53,6 +56,7 @@ impl FlowQueue {
             aim: Aim::new(settings, rate, frame_bytes),
             quantum: quantum.clamp(LEAST_QUANTUM, 1 << 30) as i32,
             frame_bytes,
+            plain_bytes: turn_bytes * halves / 2,
             last_number: (settings.flows.clamp(1, 1 << 16) - 1) as u16,
             ecn: settings.ecn,
         }
@@ -74,10 +78,10 @@ impl FlowQueue {
         self.new != FlowId::NONE
     }
 
-    /// The backlog up to which it acts as a plain queue would: CoDel drops nothing from one frame's
-    /// worth, and no flow can use up a turn.
+    /// The backlog up to which a plain queue does as well. CoDel drops nothing from one frame's
+    /// worth, nor is its own target under one and a half; and no flow sends much over a turn.
     pub fn plain_bytes(&self) -> u32 {
-        self.frame_bytes.min(self.quantum as u32)
+        self.plain_bytes
     }
 
     /// Queues `arrivals`, and drops from the longest flows what is then over `limit`.

@@ -68,17 +68,20 @@ impl SmallQueue {
         links[tail.index()] = id;
     }
 
-    /// Empties it into the first of `places`, and returns the others.
+    /// Empties it into the first of `places`, and returns the others. The packets' slots are
+    /// prefetched, as they are about to be sent.
     #[inline]
     pub fn drain_into<'a>(
         &mut self,
-        links: &[PacketId],
+        store: &Store,
         places: &'a mut [PacketId],
     ) -> &'a mut [PacketId] {
         let (own, others) = places.split_at_mut(self.packets as usize);
+        let (slots, links) = (&*store.slots, &*store.next);
         let mut id = self.head;
         for place in own {
             *place = id;
+            prefetch_index::prefetch_index(slots, id.index());
             id = links[id.index()];
         }
         (self.packets, self.bytes) = (0, 0);
@@ -87,12 +90,7 @@ impl SmallQueue {
 }
 
 impl Store {
-    /// What follows each slot in its queue.
-    #[inline]
-    pub fn links(&self) -> &[PacketId] {
-        &self.next
-    }
-
+    /// The slots and what follows each, in a form that a loop can keep in registers.
     #[inline]
     pub fn slots_and_links(&mut self) -> (&mut [Slot], &mut [PacketId]) {
         (&mut self.slots, &mut self.next)

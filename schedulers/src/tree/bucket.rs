@@ -122,7 +122,7 @@ impl Bucket {
     #[inline]
     pub fn refund(&mut self, bytes: u64) {
         let fine = u128::from(self.full_at) << FINE_BITS | u128::from(self.fraction);
-        let fine = fine - self.fine_time_for(bytes);
+        let fine = fine.saturating_sub(self.fine_time_for(bytes));
         (self.full_at, self.fraction) = ((fine >> FINE_BITS) as Nanos, fine as u32);
     }
 }

@@ -53,8 +53,7 @@ impl Tree {
             root: classes,
             gates: 0,
             site,
-            unfitted: 0,
-            to_fit: 0,
+            refit: Default::default(),
         };
         let mut group_setups = Vec::with_capacity(groups);
         tree.add_group(spec, site, NONE, &mut group_setups);
@@ -65,7 +64,7 @@ impl Tree {
         for group in tree.root..tree.members.len() {
             tree.share_out(group);
         }
-        for member in 0..tree.members.len() {
+        for member in (0..tree.members.len()).rev() {
             tree.fit_buckets(member, 0);
             tree.fit(None, member);
         }
@@ -92,6 +91,7 @@ impl Tree {
             awake: NONE,
             gate: Default::default(),
             kept_bps: 0,
+            fastest_leaf: None,
             run_bytes: frames * site.frame_bytes,
             alarm: self.alarms.push(member),
             scope,

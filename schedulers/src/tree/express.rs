@@ -6,35 +6,59 @@
 
 use arrayvec::ArrayVec;
 
+use super::bucket::Bucket;
 use super::member::{Flag, Member};
 use super::rota::Rota;
 use super::ticket::{NONE, Stage};
 use super::{ROOT_SCOPE, Tree};
 use crate::context::Context;
 use crate::queue::{PacketId, Queue};
-use crate::{BURST, Nanos, Packet};
+use crate::{BURST, Nanos, Packet, Timing};
 
 /// A shorter burst comes from a core that has time to spare.
 const LEAST_BURST: usize = 8;
-/// The most grains that the express queue holds. A packet that arrives later waits for them
-/// whatever its priority, so this is about the link's lookahead.
-const MOST_GRAINS: u64 = 16;
+/// The most wire time that the express queue holds. A packet that arrives later waits for it
+/// whatever its priority, as it would for packets that the link had handed over early.
+const MOST_TIME: Nanos = Timing::LIVE.lookahead;
+
+/// Small packets pay the caps above their group this many bytes at a time, and not each on its own.
+/// What has been paid may be used later, so a cap's burst can grow by this much for each group.
+const PREPAID_BYTES: u32 = 2048;
+/// Only caps that have this many payments in their buckets are paid ahead, so that it never shows
+/// on a slow or a busy one.
+const ROOM_PAYMENTS: u64 = 32;
 
 /// The members and rotas, in a form that a loop can keep in registers.
 struct Caps<'a> {
     members: &'a mut [Member],
-    rotas: &'a [Rota],
+    rotas: &'a mut [Rota],
     root: u32,
 }
 
 impl Caps<'_> {
     /// Charges a plain leaf and all above it and returns true, if all are idle and open.
-    #[inline]
+    #[inline(always)]
     fn pass(&mut self, now: Nanos, leaf: u32, bytes: u64) -> bool {
-        if self.members[leaf as usize].easy_packets == 0 {
+        let hot = &mut self.members[leaf as usize];
+        if hot.easy_packets == 0 || hot.is(Flag::issued(Stage::Spare)) || !hot.cap.is_open(now) {
             return false;
         }
-        let mut member = leaf;
+        hot.cap.resume(now);
+        hot.cap.charge(bytes);
+        let id = hot.spare.rota as usize;
+        let rota = &mut self.rotas[id];
+        if bytes > rota.prepaid_bytes.into() || rota.awake {
+            return self.pass_above(now, leaf, id, bytes);
+        }
+        rota.prepaid_bytes -= bytes as u32;
+        true
+    }
+
+    /// Does the rest of [`Self::pass`] for a leaf, already charged, that is in the rota `id`.
+    #[inline(never)]
+    fn pass_above(&mut self, now: Nanos, leaf: u32, id: usize, bytes: u64) -> bool {
+        let parent = self.rotas[id].parent;
+        let mut member = parent;
         while member != self.root {
             let hot = &mut self.members[member as usize];
             if hot.is(Flag::issued(Stage::Spare)) || !hot.cap.is_open(now) {
@@ -45,15 +69,40 @@ impl Caps<'_> {
             hot.cap.charge(bytes);
             member = self.rotas[hot.spare.rota as usize].parent;
         }
+        let ahead = u64::from(PREPAID_BYTES);
+        if 4 * bytes <= ahead
+            && !self.rotas[id].awake
+            && self.have_room(now, parent, ROOM_PAYMENTS * ahead)
+        {
+            self.rotas[id].prepaid_bytes += PREPAID_BYTES;
+            self.each_cap(parent, self.root, |cap| cap.charge(ahead));
+        }
+        true
+    }
+
+    /// Whether the caps from `member` up could all let `bytes` through.
+    fn have_room(&self, now: Nanos, mut member: u32, bytes: u64) -> bool {
+        while member != self.root {
+            let hot = &self.members[member as usize];
+            if !hot.cap.covers(now, bytes) {
+                return false;
+            }
+            member = self.rotas[hot.spare.rota as usize].parent;
+        }
         true
     }
 
     /// Takes back what was charged from `member` up to `end`.
     #[inline]
-    fn refund(&mut self, mut member: u32, end: u32, bytes: u64) {
+    fn refund(&mut self, member: u32, end: u32, bytes: u64) {
+        self.each_cap(member, end, |cap| cap.refund(bytes));
+    }
+
+    #[inline]
+    fn each_cap(&mut self, mut member: u32, end: u32, change: impl Fn(&mut Bucket)) {
         while member != end {
             let hot = &mut self.members[member as usize];
-            hot.cap.refund(bytes);
+            change(&mut hot.cap);
             member = self.rotas[hot.spare.rota as usize].parent;
         }
     }
@@ -64,7 +113,7 @@ impl Tree {
     fn caps(&mut self) -> Caps<'_> {
         Caps {
             members: &mut self.members.0,
-            rotas: &self.rotas.0,
+            rotas: &mut self.rotas.0,
             root: self.root,
         }
     }
@@ -120,7 +169,7 @@ impl Tree {
             total += u64::from(packet.wire_bytes);
         }
         let (mut passed, mut others) = (ArrayVec::<_, BURST>::new(), ArrayVec::new());
-        let fits = total <= MOST_GRAINS * cx.grain;
+        let fits = total * cx.grain_time <= MOST_TIME * cx.grain;
         let mut caps = self.caps();
         for &id in arrivals {
             let packet = &slots[id.index()].packet;

@@ -1,19 +1,30 @@
 //! Fits buckets and limits to terms and rates, at the start and when they change.
 
+use std::ops::Range;
+
 use super::Tree;
 use super::bucket::Bucket;
-use super::member::{Flag, Holds, Leaf};
+use super::member::{Flag, Holds, Leaf, Setup};
 use super::share::Claim;
 use super::ticket::{NONE, Stage};
 use crate::context::Context;
 use crate::discipline::Discipline;
 use crate::{Kind, Limit, Nanos, NodeRef, Rate, Service};
 
-/// A new rate high in the tree can change the buffer of every leaf below. This many are refitted
-/// at once, which is all of a small tree...
+/// A new rate high in the tree can change the buffer of every leaf below. This many members are
+/// refitted at once, which is all of a small tree...
 const FIRST_STEP: u32 = 256;
 /// ...and this many more with each burst. More would hold up forwarding.
 const STEP: u32 = 16;
+
+/// How far a changed rate has got. It goes round the groups, and through the leaves of those
+/// whose rate now limits one.
+#[derive(Debug, Default)]
+pub(super) struct Refit {
+    groups_left: u32,
+    next_group: u32,
+    children: Range<u32>,
+}
 
 impl Tree {
     /// Changes the terms of the class at `node`.
@@ -35,34 +46,53 @@ impl Tree {
                 self.enlist(member, stage, cx.now);
             }
         }
-        self.fit(Some(cx), member);
-        if member > self.root && new.max_rate != old.max_rate {
-            self.refit_all(cx, self.class_index(node.first));
+        if member < self.root {
+            self.fit(Some(cx), member);
+        } else if new.max_rate != old.max_rate {
+            self.refit_from(cx, member);
         }
     }
 
-    /// Starts to refit every member, from `first` unless that is under way already.
-    pub(super) fn refit_all(&mut self, cx: &mut Context, first: u32) {
-        if self.unfitted == 0 {
-            self.to_fit = first;
+    /// Starts to refit every group, from `first` unless that is under way already.
+    pub(super) fn refit_from(&mut self, cx: &mut Context, first: u32) {
+        if self.refit.groups_left == 0 {
+            self.refit.next_group = first - self.root;
         }
-        self.unfitted = self.members.len();
-        self.refit(cx, FIRST_STEP);
+        self.refit.groups_left = self.groups.len();
+        self.refit_some(cx, FIRST_STEP);
     }
 
     #[inline]
     pub(super) fn keep_fitting(&mut self, cx: &mut Context) {
-        if self.unfitted != 0 {
-            self.refit(cx, STEP);
+        if self.refit.groups_left != 0 || !self.refit.children.is_empty() {
+            self.refit_some(cx, STEP);
         }
     }
 
     #[cold]
-    fn refit(&mut self, cx: &mut Context, members: u32) {
-        for _ in 0..members.min(self.unfitted) {
-            self.fit(Some(cx), self.to_fit);
-            self.to_fit = (self.to_fit + 1) % self.members.len();
-            self.unfitted -= 1;
+    fn refit_some(&mut self, cx: &mut Context, members: u32) {
+        for _ in 0..members {
+            if let Some(index) = self.refit.children.next() {
+                if self.children[index] < self.root {
+                    self.fit(Some(cx), self.children[index]);
+                }
+            } else if self.refit.groups_left > 0 {
+                self.refit_next_group(cx);
+            } else {
+                return;
+            }
+        }
+    }
+
+    fn refit_next_group(&mut self, cx: &mut Context) {
+        let member = self.root + self.refit.next_group;
+        self.refit.next_group = (self.refit.next_group + 1) % self.groups.len();
+        self.refit.groups_left -= 1;
+        let old = self.setups[member].ceiling;
+        self.fit(Some(cx), member);
+        let (new, group) = (self.setups[member].ceiling, self.group(member));
+        if new != old && new.min(old) < group.fastest_leaf {
+            self.refit.children = group.children.clone();
         }
     }
 
@@ -86,7 +116,18 @@ impl Tree {
 
     /// Fits all that depends on a member's highest rate. There is no context while building.
     pub(super) fn fit(&mut self, cx: Option<&mut Context>, member: u32) {
-        let ceiling = self.ceiling(member);
+        let ceiling = if member < self.root {
+            let Setup { claim, parent, .. } = self.setups[member];
+            let own = claim.max_rate.unwrap_or(Rate::MAX);
+            let fastest = &mut self.group_mut(parent).fastest_leaf;
+            *fastest = Some(own).max(*fastest);
+            // As the group was last fitted: if that is behind, the group's turn is still to come.
+            self.setups[parent]
+                .ceiling
+                .map_or(own, |above| above.min(own))
+        } else {
+            self.ceiling(member)
+        };
         if self.setups[member].ceiling.replace(ceiling) == Some(ceiling) {
             return;
         }

@@ -114,7 +114,7 @@ pub(super) struct Floor {
 #[derive(Debug)]
 pub(super) enum Leaf {
     Fifo(Limit),
-    /// An `fq_codel`. Up to a frame's worth it would act as a plain queue does, so the member's
+    /// An `fq_codel`. Up to a frame or so it would act as a plain queue does, so the member's
     /// own serves until there is more. Most of a busy network's queues never get that far.
     Flows(Limit, FlowQueue),
     /// Any other discipline, and its alarm.
@@ -146,6 +146,8 @@ pub(super) struct Group {
     /// The guarantees of its isolated classes.
     pub kept_bps: u64,
     pub alarm: u32,
+    /// No leaf of its own has a higher `max_rate`.
+    pub fastest_leaf: Option<Rate>,
     /// The length of its classes' turns on a fast link.
     pub run_bytes: u32,
     /// The innermost buffer that its classes share.

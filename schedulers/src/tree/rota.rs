@@ -80,6 +80,8 @@ pub(super) struct Rota {
     pub least_cost: u32,
     /// The length of a turn on a link that is too fast to choose every packet on its own.
     pub run_bytes: u32,
+    /// What its leaves may pass on an idle link without charging the caps above them.
+    pub prepaid_bytes: u32,
     /// The member that stands for its classes' parent.
     pub parent: u32,
     /// The parent's next rota that is awake, or the next free one.
@@ -106,6 +108,7 @@ impl Rota {
             heap: NONE,
             least_cost: u32::MAX,
             run_bytes,
+            prepaid_bytes: 0,
             parent,
             next: NONE,
             stage,

@@ -12,8 +12,10 @@ use crate::discipline::{Dequeued, Discipline};
 /// choose every packet on its own.
 const SMALLEST_FRAME: u64 = 84;
 
-/// How many leaves ahead of the one being served a member is prefetched.
+/// How many leaves ahead of the one being served a member is prefetched. Where leaves have only a
+/// packet or two, each is done sooner and more of them fit in a run.
 const AHEAD: u32 = 4;
+const AHEAD_OF_SHORT: u32 = 12;
 
 /// The bytes within which the packets of one turn start.
 #[inline]
@@ -213,13 +215,14 @@ impl Tree {
     }
 }
 
-/// Whether a member of a spare rota is a plain leaf that can send all that it has in one turn.
+/// Whether a member of a spare rota is a plain leaf that can send all that it has at once.
+/// It may run half a turn over, which it pays back like any debt, to spare a second visit.
 #[inline(always)]
 fn can_drain(member: &Member, rota: &Rota, now: u64, quota: Load) -> bool {
     let load = member.queue.load();
     member.is_plain()
         && load.packets <= quota.packets
-        && load.bytes <= quota.bytes.min(rota.run_bytes.into())
+        && load.bytes <= quota.bytes.min(u64::from(rota.run_bytes) * 3 / 2)
         && member.spare.is_due(rota.clock)
         && member.cap.covers(now, load.bytes)
 }
@@ -241,19 +244,21 @@ fn drain_short(
         let position = head.wrapping_add(ahead.min(last.wrapping_sub(head)));
         prefetch_index::prefetch_index(members, at(position));
     };
-    (1..AHEAD).for_each(|ahead| prefetch(members, rota.head, ahead));
-    let (now, links) = (cx.now, cx.store.links());
+    let short = members[at(rota.head)].queue.load().packets <= 2;
+    let distance = if short { AHEAD_OF_SHORT } else { AHEAD };
+    (1..distance).for_each(|ahead| prefetch(members, rota.head, ahead));
+    let (now, store) = (cx.now, &cx.store);
     let mut places = cx.sent.room(quota.packets);
     let mut bytes = quota.bytes;
     let mut member = at(rota.head);
     loop {
-        prefetch(members, rota.head, AHEAD);
+        prefetch(members, rota.head, distance);
         let hot = &mut members[member];
         let load = hot.queue.load();
         hot.cap.charge(load.bytes);
         hot.spare.charge(rota.clock, rota.run_bytes, load.bytes);
         hot.mark(Flag::issued(Stage::Spare), false);
-        places = hot.queue.drain_into(links, places);
+        places = hot.queue.drain_into(store, places);
         bytes -= load.bytes;
         rota.pop();
         member = at(rota.head);

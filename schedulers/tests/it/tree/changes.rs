@@ -82,3 +82,16 @@ fn a_reload_into_smaller_buffers_loses_nothing() {
     lab.drain();
     assert_eq!([0, 1, 2].map(|class| lab.class(class).sent.len()), [100; 3]);
 }
+
+#[test]
+fn a_burst_that_found_the_tree_idle_can_be_shed_and_moved() {
+    let spec = tree([leaf(), leaf()]);
+    let mut lab = Lab::with(&spec, 100 * GBIT, 30, Timing::EXACT);
+    lab.offer(0, 100, 40);
+    assert_eq!(lab.class(0).drops(DropReason::Pool), 10);
+    let schedule = Schedule::new(&spec, rate(GBIT), FRAME_BYTES);
+    (lab.link).switch(schedule, ClassMap::new(&[1, 0].map(ClassId), 2));
+    while lab.link.settle(0).is_none() {}
+    lab.drain();
+    assert_eq!(lab.class(1).sent.len(), 30);
+}

@@ -227,3 +227,14 @@ fn a_light_class_keeps_its_share_when_virtual_time_wraps() {
     assert_near(lab.bps(1), 100e9, 0.01);
     assert_near(lab.bps(2), 300e9, 0.01);
 }
+
+#[test]
+fn a_fast_cap_holds_for_small_packets_that_bypass_the_queues() {
+    let site = tree((0..4).map(|_| tree([leaf()]))).max_rate(GBIT);
+    let mut link = Lab::with(&tree([site]), 400 * GBIT, 100, Timing::LIVE).link;
+    let packets = [0, 1, 2, 3].map(|class| Packet::new(0, 100, ClassId(class)));
+    let times = (0..10 * MILLISECOND).step_by(1000);
+    let bursts = times.filter(|&now| link.bypass(now, &packets)).count();
+    // Ten milliseconds, and one of burst.
+    assert_near(bursts as f64 * 400.0, 1_375_000.0, 0.01);
+}

@@ -79,3 +79,26 @@ fn paced_bps(sent: &[Departure]) -> f64 {
     offsets().map(|(time, bits)| time * bits).sum::<f64>()
         / offsets().map(|(time, _)| time * time).sum::<f64>()
 }
+
+/// On a fast link with room to spare, most packets pass the rotas by.
+#[test]
+fn bursts_on_an_uncongested_link_keep_caps_shares_and_order() {
+    let plans = || (0..8).map(|_| fq_codel().max_rate(100 * MBIT));
+    let spec = tree([tree(plans()).max_rate(400 * MBIT), tree(plans())]);
+    let lab = Lab::with(&spec, 40 * GBIT, 50_000, Timing::LIVE);
+    let mut lab = lab.polled_every(20 * MICROSECOND);
+    let offers = [
+        20, 20, 90, 90, 90, 90, 90, 150, 150, 150, 50, 50, 50, 50, 50, 50,
+    ];
+    for (class, mbit) in (0..).zip(offers) {
+        lab.add(Source::constant(class, mbit * MBIT, 250));
+    }
+    lab.measure(20 * MILLISECOND, 80 * MILLISECOND);
+    let expected = [
+        20, 20, 60, 60, 60, 60, 60, 60, 100, 100, 50, 50, 50, 50, 50, 50,
+    ];
+    for (class, mbit) in (0..).zip(expected) {
+        assert_near(lab.bps(class), f64::from(mbit) * 1e6, 0.01);
+    }
+    assert!(lab.class(15).max_delay() < 25 * MICROSECOND);
+}
