@@ -33,6 +33,9 @@ impl Host {
 }
 
 fn free_hugepage_bytes() -> u64 {
+    if !dpdk::os::may_query_numa() {
+        return 0;
+    }
     let sizes = fs::read_dir("/sys/kernel/mm/hugepages")
         .into_iter()
         .flatten()

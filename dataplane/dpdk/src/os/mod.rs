@@ -6,7 +6,7 @@ mod thread;
 
 pub use capture::capture_output;
 pub use interface::Interface;
-pub use thread::{allowed_cpus, run_on, sharpen_sleep};
+pub use thread::{allowed_cpus, may_query_numa, run_on, sharpen_sleep};
 
 use std::ffi::c_int;
 use std::io;

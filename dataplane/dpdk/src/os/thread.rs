@@ -33,6 +33,23 @@ pub fn run_on(cpus: &[usize]) -> io::Result<()> {
     check(unsafe { libc::sched_setaffinity(0, size_of_val(&set), &set) }).map(drop)
 }
 
+/// Whether the calling thread may ask which NUMA node its memory is on. Docker forbids it without
+/// CAP_SYS_NICE, and EAL then fails to allocate any hugepage.
+pub fn may_query_numa() -> bool {
+    // SAFETY: with null pointers and no flags, the call reads and writes nothing.
+    let result = unsafe {
+        libc::syscall(
+            libc::SYS_get_mempolicy,
+            0usize,
+            0usize,
+            0usize,
+            0usize,
+            0usize,
+        )
+    };
+    result == 0 || io::Error::last_os_error().raw_os_error() != Some(libc::EPERM)
+}
+
 /// Makes the calling thread's sleeps end on time. By default the kernel adds up to 50 µs.
 pub fn sharpen_sleep() {
     const SLACK_NANOS: libc::c_ulong = 1000;
