@@ -7,8 +7,10 @@ use super::overlap::{TosSet, contradiction, covers, excludes, size};
 use crate::text::quoted;
 use crate::{Class, Match, Problem, Rule};
 
-/// Every match is compared with all before it. Past this many comparisons of values the search
-/// stops, so that a huge config loses some warnings and does not load slowly.
+/// Every match is compared with all before it. Past this many comparisons for each class and rule
+/// the search stops, so that a huge config loses some warnings and does not load slowly.
+const BUDGET_EACH: usize = 1_000;
+/// The same for all of a link or plan.
 const BUDGET: usize = 4_000_000;
 
 /// The findings for the classes under `root`, and those for `rules` by index.
@@ -19,7 +21,7 @@ pub(crate) fn check<'a>(
     let mut search = Search {
         targets: rules.iter().map(|rule| rule.class.as_str()).collect(),
         earlier: Vec::new(),
-        budget: BUDGET,
+        budget: BUDGET.min(BUDGET_EACH * (rules.len() + root.descendants().count())),
         findings: Vec::new(),
         // Sites and access points may be waiting for their first subscriber.
         may_be_empty: (root.classes.last())

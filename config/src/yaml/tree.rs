@@ -157,6 +157,10 @@ impl Builder {
         let Some(open) = self.open.pop() else {
             return Ok(());
         };
+        if is_map && open.items.is_empty() {
+            // Once read, an empty map takes as much memory as one with an entry.
+            self.count(2)?;
+        }
         let content = match is_map {
             true => self.pair_up(open.items)?,
             false => Content::List(open.items.into()),

@@ -47,6 +47,8 @@ fn yaml_that_would_fill_the_stack_or_the_memory_is_refused() {
     };
     let laughs = chain(&|alias| format!("[{}]", [&*alias; 10].join(", ")));
     assert_says(&error(&laughs), "more than 1000000 values");
+    let empty_maps = format!("a: &a [{}]\nb: [{}]", "{},".repeat(1000), "*a,".repeat(400));
+    assert_says(&error(&empty_maps), "more than 1000000 values");
     assert_says(
         &error(&chain(&|alias| format!("[{alias}]"))),
         "nested more than 128 deep",
