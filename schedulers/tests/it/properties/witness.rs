@@ -174,7 +174,7 @@ impl Witness {
 
     pub fn close(&mut self) {
         let link = self.link.take().unwrap();
-        link.close(|serial, packet| drop(self.leave(serial, packet)));
+        link.close(|serial, packet| _ = self.leave(serial, packet));
         assert!(self.waiting.is_empty());
     }
 
