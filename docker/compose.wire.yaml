@@ -1,6 +1,8 @@
 # On top of compose.yaml: weir as the only wire between a client and a server.
 #
-#   client 192.0.2.1 ── network lan ── weir ── network wan ── 192.0.2.2 server
+#   client 203.0.113.1 ── network lan ── weir ── network wan ── 203.0.113.2 server
+#
+# The host must have neither address itself, or it would answer for them on Docker's bridges.
 services:
   weir:
     command: [run, /etc/weir/weir.yaml]
@@ -13,7 +15,7 @@ services:
   client:
     image: ${HOST_IMAGE:-weir-host}
     build: wire
-    command: [sh, -ec, "ip address add 192.0.2.1/24 dev lan0; exec sleep infinity"]
+    command: [sh, -ec, "ip address add 203.0.113.1/24 dev lan0; exec sleep infinity"]
     init: true
     cap_add: [NET_ADMIN]
     networks: [lan]
@@ -21,7 +23,7 @@ services:
   server:
     image: ${HOST_IMAGE:-weir-host}
     build: wire
-    command: [sh, -ec, "ip address add 192.0.2.2/24 dev wan0; exec iperf3 --server"]
+    command: [sh, -ec, "ip address add 203.0.113.2/24 dev wan0; exec iperf3 --server"]
     init: true
     cap_add: [NET_ADMIN]
     networks: [wan]

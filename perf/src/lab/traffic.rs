@@ -37,29 +37,11 @@ impl Flow {
 
     /// Starts sending.
     pub fn start(self, network: &Network) -> Result<Transfer> {
-        self.send(network, self.listen(network)?)
-    }
-
-    /// Starts several at one moment.
-    pub fn start_together(
-        flows: impl Iterator<Item = Self>,
-        network: &Network,
-    ) -> Result<Vec<Transfer>> {
-        let ready = flows.map(|flow| Ok((flow, flow.listen(network)?)));
-        let ready = ready.collect::<Result<Vec<_>>>()?.into_iter();
-        (ready.map(|(flow, server)| flow.send(network, server))).collect()
-    }
-
-    fn listen(self, network: &Network) -> Result<Background> {
         let port = self.port.to_string();
         let mut server = network.server.command("iperf3");
         let server = Background::start(server.args(["--server", "--one-off", "--port", &port]))?;
         network.server.wait_for_listener(self.port)?;
-        Ok(server)
-    }
 
-    fn send(self, network: &Network, server: Background) -> Result<Transfer> {
-        let port = self.port.to_string();
         // iperf3 waits for ever for a path that has stopped passing packets.
         let limit = self.seconds + self.warm_up_seconds + 60;
         let mut client = network.client.command("timeout");

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 use std::process::Command;
+use std::thread::sleep;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use weir_perf::lab::{Flow, Network, Setup, output};
@@ -50,12 +52,31 @@ fn import(weir: &Path) -> Result<String> {
     Ok(std::fs::read_to_string(folder.path().join("weir.yaml"))?)
 }
 
+/// Measures all flows over one span, clear of their starts and ends, when shares are different.
 fn goodputs_mbit(network: &Network, classes: &[u16], seconds: u32) -> Result<Vec<f64>> {
-    let flows = classes.iter().map(|class| Flow {
-        port: 5200 + class,
-        warm_up_seconds: 1,
-        ..Flow::tcp(seconds)
-    });
-    let transfers = Flow::start_together(flows, network)?.into_iter();
-    (transfers.map(|transfer| Ok(transfer.finish()?.goodput_bps / 1e6))).collect()
+    let ports: Vec<u16> = classes.iter().map(|class| 5200 + class).collect();
+    let mut transfers = Vec::new();
+    for &port in &ports {
+        let flow = Flow::tcp(seconds + 10);
+        transfers.push(Flow { port, ..flow }.start(network)?);
+    }
+    sleep(Duration::from_secs(2));
+    let (before, start) = (bytes_received(network, &ports)?, Instant::now());
+    sleep(Duration::from_secs(seconds.into()));
+    let (after, span) = (bytes_received(network, &ports)?, start.elapsed());
+    let mbit = |(after, before): (&f64, f64)| (after - before) * 8e-6 / span.as_secs_f64();
+    Ok(after.iter().zip(before).map(mbit).collect())
+}
+
+/// What the server's connections on each port have received in order.
+fn bytes_received(network: &Network, ports: &[u16]) -> Result<Vec<f64>> {
+    let sockets = network.server.run("ss -Htin --oneline state established")?;
+    let on_port = |port| {
+        let address = format!(":{port} ");
+        let lines = sockets.lines().filter(|line| line.contains(&address));
+        let words = lines.flat_map(str::split_whitespace);
+        let counts = words.filter_map(|word| word.strip_prefix("bytes_received:"));
+        Ok(counts.map(str::parse::<f64>).sum::<Result<f64, _>>()?)
+    };
+    ports.iter().map(on_port).collect()
 }
