@@ -73,6 +73,15 @@ impl Lengths {
     }
 }
 
+impl OnOff {
+    fn draw_spell(&self, random: &mut Random) -> f64 {
+        match (self.on, self.lengths) {
+            (Spell::Packets(packets), Lengths::Fixed(_)) => packets.into(),
+            (on, lengths) => lengths.draw(on.mean(), random),
+        }
+    }
+}
+
 impl Spell {
     /// In nanoseconds or in packets.
     fn mean(self) -> f64 {
@@ -189,21 +198,22 @@ impl<'a> OpenLoop<'a> {
     #[cold]
     fn begin_span(&mut self, random: &mut Random) {
         let (whole, until) = self.source.activity.span(self.until);
+        // With half a nanosecond in hand, the whole part is the nearest and not the one below.
         self.clock = Clock {
             whole,
-            fraction: 0.0,
+            fraction: 0.5,
         };
         self.until = until;
         match self.pattern {
             Pattern::Constant(_) => self.clock.advance(self.phase * self.mean_gap),
             Pattern::Poisson => self.await_chance(random),
-            Pattern::OnOff(OnOff { on, off, lengths }) => {
+            Pattern::OnOff(on_off @ OnOff { on, off, .. }) => {
                 let on_nanos = match on {
                     Spell::Time(_) => on.mean(),
                     Spell::Packets(_) => on.mean() * self.mean_gap,
                 };
                 self.clock.advance(self.phase * (on_nanos + *off as f64));
-                self.left = lengths.draw(on.mean(), random);
+                self.left = on_off.draw_spell(random);
             }
             Pattern::Video(video) => {
                 self.clock.advance(self.phase * video.interval());
@@ -231,7 +241,7 @@ impl<'a> OpenLoop<'a> {
         while self.left <= 0.0 {
             self.clock
                 .advance(on_off.lengths.draw(on_off.off as f64, random));
-            self.left += on_off.lengths.draw(on_off.on.mean(), random);
+            self.left += on_off.draw_spell(random);
         }
     }
 

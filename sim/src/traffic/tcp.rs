@@ -334,7 +334,8 @@ impl Sender {
             self.halve_threshold();
         }
         (self.window, self.phase, self.duplicates) = (1.0, Phase::Open, 0);
-        (self.next, self.recover) = (self.unacknowledged, self.highest);
+        // What is sent again in vain brings duplicates of the very last acknowledgement too.
+        (self.next, self.recover) = (self.unacknowledged, self.highest + 1);
         self.resend_first = false;
         self.backoff = (self.backoff + 1).min(16);
         self.restart_timer(now);

@@ -13,7 +13,7 @@ use weir_sim::{Capture, Outcome, Page, Simulation, Traffic};
 
 use self::files::Output;
 use crate::exit::bad_input;
-use crate::output;
+use crate::{load, output};
 
 /// A run that ends sooner shows no progress bar.
 const QUIET_START: Duration = Duration::from_millis(300);
@@ -57,7 +57,7 @@ struct Input<'a> {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let config = Config::load(&args.config).map_err(bad_input)?.config;
+    let config = load::config(&args.config)?;
     let link = choose_link(&config, args.link.as_deref()).map_err(bad_input)?;
     let rivals = rivals(link, &args.compare)?;
     let input = Input::read(&args, rivals.len())?;
