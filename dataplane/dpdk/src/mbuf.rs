@@ -65,10 +65,18 @@ impl Mbuf {
     /// Starts to bring the mbuf's own two cache lines into the cache, for a driver to read.
     #[inline]
     pub fn prefetch_header(&self) {
-        // SAFETY: an empty slice reads nothing; it only carries the address.
-        let lines = unsafe { slice::from_raw_parts(self.field::<[u8; 64]>(0), 0) };
-        prefetch_index(lines, 0);
-        prefetch_index(lines, 1);
+        // Into the L2 cache only: it can have far more misses under way than the L1.
+        #[cfg(target_arch = "x86_64")]
+        for offset in [0, 64] {
+            use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+            // SAFETY: a prefetch reads nothing that the program can see.
+            unsafe { _mm_prefetch::<_MM_HINT_T1>(self.field(offset)) };
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        for offset in [0, 64] {
+            // SAFETY: an empty slice reads nothing; it only carries the address.
+            prefetch_index(unsafe { slice::from_raw_parts(self.field::<u8>(offset), 0) }, 0);
+        }
     }
 
     /// Empties `mbufs` into their pools, faster than dropping each.
