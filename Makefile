@@ -57,6 +57,7 @@ lab: release ## Measure real TCP between network namespaces; needs root
 bench: ## Measure weir beside rte_sched and a bare forwarder
 	@scripts/setup build bench
 	$(CARGO) run --locked --release -p weir-perf --bin bench -- $(ARGS)
+	$(if $(ARGS),,$(CARGO) bench --locked -p weir-sim)
 
 papers: ## Reproduce the papers' results, and write docs/papers.md
 	@scripts/setup build

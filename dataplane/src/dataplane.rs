@@ -55,6 +55,8 @@ impl Dataplane {
     /// if there is a spare one. What the process prints meanwhile is captured as DPDK's.
     pub fn start(config: Config, options: Options) -> Result<Self, Error> {
         config.require_routes()?;
+        // The lcores never allocate, so they cannot be held up by its lock.
+        dpdk::os::share_heap();
         let Options { traffic, mut hooks } = options;
         if !traffic.is_empty() {
             hooks.sources = vec![Box::new(Generator::new(traffic, config.links[0].framing))];

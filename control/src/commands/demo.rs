@@ -13,7 +13,7 @@ use weir_engine::craft::Craft;
 use crate::daemon::{Listeners, Service};
 use crate::load::{self, Listen};
 use crate::metrics::http;
-use crate::socket::file::{self, Claim};
+use crate::socket::file::Claim;
 use crate::view::live::Live;
 use crate::view::{human, report};
 
@@ -56,7 +56,7 @@ pub fn run(args: Args) -> Result<()> {
             Some(path) => Some(Claim::new(path).with_context(|| {
                 format!("cannot make the control socket {}", human::path(path))
             })?),
-            None => any_socket(),
+            None => Claim::any(),
         },
     };
     let offered: u64 = traffic.iter().map(|stream| stream.rate.bps()).sum();
@@ -97,14 +97,5 @@ fn any_port(usual: SocketAddr) -> Option<TcpListener> {
     let free = (Ipv4Addr::LOCALHOST, 0).into();
     TcpListener::bind(&[usual, free][..])
         .inspect_err(|error| tracing::warn!("cannot serve metrics: {error}"))
-        .ok()
-}
-
-fn any_socket() -> Option<Claim> {
-    let usual = file::default_path();
-    let own = usual.with_file_name(format!("demo-{}.sock", std::process::id()));
-    Claim::new(&usual)
-        .or_else(|_| Claim::new(&own))
-        .inspect_err(|error| tracing::warn!("no control socket at {}: {error}", human::path(&own)))
         .ok()
 }

@@ -12,7 +12,7 @@ use crate::exit::bad_input;
 use crate::load::{self, Listen};
 use crate::metrics::http;
 use crate::output;
-use crate::socket::file::{self, Claim};
+use crate::socket::file::Claim;
 use crate::view::human;
 
 #[derive(clap::Args)]
@@ -60,24 +60,17 @@ pub fn conclude(outcome: &Outcome, as_json: bool) -> Result<()> {
     Ok(())
 }
 
-/// Where nobody named a socket and the default one cannot be made, as on a read-only file system,
-/// weir forwards without one.
 fn claim(named: Option<PathBuf>) -> Result<Option<Claim>> {
-    let path = named.clone().unwrap_or_else(file::default_path);
-    let error = match Claim::new(&path) {
-        Ok(claim) => return Ok(Some(claim)),
-        Err(error) => error,
+    let Some(path) = named else {
+        return Ok(Claim::any());
     };
-    let is_taken = error.kind() == ErrorKind::AddrInUse;
-    let message = format!(
-        "cannot make the control socket {}: {error}\n  help: {}name another in runtime.socket or \
-         with --socket",
-        human::path(&path),
-        if is_taken { "stop that weir, or " } else { "" },
-    );
-    if named.is_some() || is_taken {
-        return Err(anyhow!(message));
-    }
-    tracing::warn!("{message}");
-    Ok(None)
+    Claim::new(&path).map(Some).map_err(|error| {
+        let is_taken = error.kind() == ErrorKind::AddrInUse;
+        anyhow!(
+            "cannot make the control socket {}: {error}\n  help: {}name another in runtime.socket \
+             or with --socket",
+            human::path(&path),
+            if is_taken { "stop that weir, or " } else { "" },
+        )
+    })
 }

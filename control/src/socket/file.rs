@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use socket2::{Domain, SockAddr, Socket, Type};
 
 use crate::server::MOST_CONNECTIONS;
+use crate::view::human;
 
 const SYSTEM_FOLDER: &str = "/run/weir";
 const NAME: &str = "weir.sock";
@@ -66,6 +67,24 @@ pub struct Claim {
 }
 
 impl Claim {
+    /// The default socket; else one beside it, as when another weir has that; else none, as on a
+    /// read-only file system. weir forwards either way.
+    pub fn any() -> Option<Self> {
+        let usual = default_path();
+        let own = usual.with_file_name(format!("weir-{}.sock", std::process::id()));
+        let claim = Self::new(&usual).or_else(|error| {
+            let claim = Self::new(&own)?;
+            let (usual, own) = (human::path(&usual), human::path(&own));
+            tracing::warn!("cannot have {usual}: {error}; reach this weir with --socket {own}");
+            Ok(claim)
+        });
+        let warn = |error: &io::Error| {
+            let usual = human::path(&usual);
+            tracing::warn!("no control socket at {usual}: {error}; name another in runtime.socket");
+        };
+        claim.inspect_err(warn).ok()
+    }
+
     /// Listens at `path`, for its owner and group alone. A socket that a dead process left is
     /// replaced; a live one gives [`ErrorKind::AddrInUse`].
     pub fn new(path: &Path) -> io::Result<Self> {

@@ -75,7 +75,10 @@ impl Mbuf {
         #[cfg(not(target_arch = "x86_64"))]
         for offset in [0, 64] {
             // SAFETY: an empty slice reads nothing; it only carries the address.
-            prefetch_index(unsafe { slice::from_raw_parts(self.field::<u8>(offset), 0) }, 0);
+            prefetch_index(
+                unsafe { slice::from_raw_parts(self.field::<u8>(offset), 0) },
+                0,
+            );
         }
     }
 

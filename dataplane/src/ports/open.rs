@@ -211,7 +211,7 @@ fn failure(port: &Port, action: &str, error: &io::Error) -> Error {
         Device::Pci(address) => (
             address,
             format!(
-                "bind it with `sudo dpdk-devbind.py --bind=vfio-pci {address}`, and install its driver's librte-net package"
+                "check the address with `lspci -D`, bind it with `sudo dpdk-devbind.py --bind=vfio-pci {address}`, and install its driver's librte-net package"
             ),
         ),
         Device::Vdev(arguments) => (

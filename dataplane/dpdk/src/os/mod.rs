@@ -36,6 +36,16 @@ fn read_clock(clock: libc::clockid_t) -> u64 {
     time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
 }
 
+/// Makes all threads allocate from one heap. glibc gives each its own, so a config that one thread
+/// built and another freed would be memory that only the first could use again.
+pub fn share_heap() {
+    // SAFETY: it only sets a limit of the allocator.
+    #[cfg(target_env = "gnu")]
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 1);
+    }
+}
+
 pub(crate) fn page_bytes() -> usize {
     // SAFETY: it only reads a constant.
     unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }

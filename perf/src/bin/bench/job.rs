@@ -8,14 +8,13 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::contenders::{self, Trial};
-use crate::{idle, replay, scale};
+use crate::{idle, scale};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Job {
     Throughput { trial: Trial, seconds: f64 },
     Idle { setup: idle::Setup, seconds: f64 },
     Load { config: PathBuf },
-    Replay { capture: PathBuf, bps: u64 },
     Reload { two_cores: bool },
 }
 
@@ -44,7 +43,6 @@ pub fn serve(job: &str) -> Result<()> {
         Job::Throughput { trial, seconds } => contenders::run(&trial, seconds)?,
         Job::Idle { setup, seconds } => idle::run(setup, seconds)?,
         Job::Load { config } => scale::load(&config)?,
-        Job::Replay { capture, bps } => replay::run(&capture, bps)?,
         Job::Reload { two_cores } => scale::reload(two_cores)?,
     };
     println!("{}", serde_json::to_string(&figures)?);

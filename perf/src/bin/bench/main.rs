@@ -8,7 +8,6 @@ mod hosts;
 mod idle;
 mod instructions;
 mod job;
-mod replay;
 mod scale;
 mod throughput;
 
@@ -31,8 +30,6 @@ enum Table {
     Idle,
     /// Loading and reloading subscriber tables
     Scale,
-    /// The simulator
-    Replay,
     /// Instructions a packet, by callgrind
     Instructions,
 }
@@ -83,7 +80,6 @@ fn main() -> Result<()> {
             Table::Subscribers => race.subscribers(),
             Table::Idle => idle::table(rounds, seconds),
             Table::Scale => scale::tables(rounds),
-            Table::Replay => replay::table(rounds),
             Table::Instructions => instructions::table(),
         }?;
     }
