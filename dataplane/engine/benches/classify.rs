@@ -16,7 +16,7 @@ use weir_schedulers::{BURST, Burst, FqCodelSettings, Kind, Rate, Service};
 
 /// Enough that neither the branch predictor nor the cache can learn their order.
 const FRAMES: usize = 1 << 17;
-const ROUNDS: usize = 9;
+const ROUNDS: usize = 15;
 /// Bursts classified between two readings of the clock.
 const BATCH: usize = 4;
 const HEADER_BYTES: usize = 64;

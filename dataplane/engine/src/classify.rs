@@ -1,17 +1,21 @@
 //! Gives each frame of a burst its class and its descriptor.
 //!
-//! A link's class tree is compiled into [`Decisions`]. A burst then goes through up to three
-//! passes, each a tight loop that is left out on a link with no need of it:
+//! A link's class tree is compiled into [`Decisions`]. A burst then goes through these passes,
+//! each a tight loop that is left out where there is no need of it:
 //!
-//! 1. Every frame is described. Where the TOS byte is all that the link's matches read, a plain
-//!    IPv4 frame takes one table look-up and no branch on its class; others are parsed in full.
-//! 2. The addresses that no match took are looked up in the subscriber table, all together, so
+//! 1. Untagged, plain IPv4 is described. Where the TOS byte is all that the link's matches read,
+//!    that is one table look-up, and no branch depends on the class.
+//! 2. The other frames are described: plain IPv4 and IPv6 in any tags or PPPoE by short routes of
+//!    their own, and the rest, with all that may be link control, by the full parser.
+//! 3. The addresses that no match took are looked up in the subscriber table, all together, so
 //!    that their cache misses overlap.
-//! 3. Classes with `set_dscp` or `excess` treat their frames.
+//! 4. Classes with `set_dscp` or `excess` treat their frames.
 
+mod column;
 mod compile;
 mod control;
 mod decision;
+mod fields;
 mod flow;
 mod perfect;
 mod plain;
@@ -21,25 +25,29 @@ mod subscribers;
 mod treatment;
 
 use weir_config::{Cells, Class, Framing, Link};
-use weir_schedulers::{Burst, ClassId, Flags, Kind, Nanos, Packet, Rate};
+use weir_schedulers::{BURST, Burst, ClassId, Flags, Kind, Nanos, Packet, Rate};
 
 use self::control::{Meter, Protocol};
-use self::decision::{Decisions, Step, TosTable};
-use self::plain::Plain;
+use self::decision::{Decisions, TosTable};
+use self::fields::Fields;
+use self::plain::{Charge, PlainV4, PlainV6};
 use self::subscribers::{Lookups, Subscribers};
 use self::treatment::Treatments;
 use crate::Frame;
-use crate::parse::Headers;
+use crate::parse::{Encapsulation, Headers};
 use crate::rewrite::ECN_BITS;
+
+const _: () = assert!(BURST <= 64, "a set of a burst's frames is one word");
 
 /// A link's matches, compiled. Several threads may classify with one at once.
 #[derive(Debug)]
 pub struct Classifier {
     framing: Framing,
     decisions: Decisions,
-    start: Step,
-    /// There if the TOS byte alone leads to a leaf or to the subscriber table.
-    shortcut: Option<Box<TosTable>>,
+    /// How far the TOS byte alone leads.
+    start: Box<TosTable>,
+    /// Whether an IP packet may need more than that to reach a leaf or the subscriber table.
+    has_rules: bool,
     subscribers: Option<Subscribers>,
     treatments: Option<Treatments>,
     meter: Option<Meter>,
@@ -55,9 +63,10 @@ impl Classifier {
             start,
             subscribers,
         } = compile::link(link);
+        let start = decisions.table_from(start);
         Self {
             framing: link.framing,
-            shortcut: decisions.shortcut(start),
+            has_rules: !start.settles_all_ip(),
             decisions,
             start,
             subscribers,
@@ -80,132 +89,161 @@ impl Classifier {
     /// and applies `set_dscp` to them.
     pub fn classify<F: Frame>(&self, now: Nanos, burst: &mut Burst<F>) {
         burst.packets.clear();
-        match (self.hashes_flows, self.subscribers.is_some()) {
-            (false, false) => self.describe_all::<F, false, false>(now, burst),
-            (false, true) => self.describe_all::<F, false, true>(now, burst),
-            (true, false) => self.describe_all::<F, true, false>(now, burst),
-            (true, true) => self.describe_all::<F, true, true>(now, burst),
+        burst.add_blanks();
+        let mut lookups = Lookups::new(self.subscribers.as_ref());
+        let pass = match (
+            self.has_rules,
+            self.hashes_flows,
+            self.subscribers.is_some(),
+        ) {
+            (false, false, false) => Pass::<false, false, false>::run,
+            (false, false, true) => Pass::<false, false, true>::run,
+            (false, true, false) => Pass::<false, true, false>::run,
+            (false, true, true) => Pass::<false, true, true>::run,
+            (true, ..) => Pass::<true, true, true>::run,
+        };
+        pass(self, now, burst, &mut lookups);
+        if self.framing.cells != Cells::None {
+            for (packet, frame) in burst.packets.iter_mut().zip(&burst.payloads) {
+                packet.wire_bytes = self.framing.wire_bytes(frame.length());
+            }
+        }
+        if let Some(subscribers) = &self.subscribers {
+            subscribers.resolve(&mut lookups, &self.decisions, burst);
         }
         if let Some(treatments) = &self.treatments {
             treatments.apply(burst);
         }
     }
 
+    /// Describes any frame, and meters link control.
     #[inline(never)]
-    fn describe_all<F: Frame, const FLOWS: bool, const SUBSCRIBERS: bool>(
+    fn describe_fully(
         &self,
-        now: Nanos,
-        burst: &mut Burst<F>,
-    ) {
-        let mut lookups = Lookups::new(self.subscribers.as_ref());
-        if let Some(shortcut) = self.shortcut.as_deref() {
-            burst.add_blanks();
-            let (frames, packets) = (&burst.payloads, &mut burst.packets);
-            let charge = plain::Charge::new(self.framing);
-            let mut others = describe_plain::<F, FLOWS, SUBSCRIBERS>(
-                now,
-                shortcut,
-                charge,
-                frames,
-                packets,
-                &mut lookups,
-            );
-            while others != 0 {
-                let index = others.trailing_zeros() as usize;
-                others &= others - 1;
-                burst.packets[index] =
-                    self.describe::<FLOWS>(now, index, &burst.payloads[index], &mut lookups);
-            }
-            if self.framing.cells != Cells::None {
-                for (packet, frame) in burst.packets.iter_mut().zip(&burst.payloads) {
-                    packet.wire_bytes = self.framing.wire_bytes(frame.length());
-                }
-            }
-        } else {
-            let frames = burst.payloads.iter().enumerate();
-            burst.packets.extend(
-                frames
-                    .map(|(index, frame)| self.describe::<FLOWS>(now, index, frame, &mut lookups)),
-            );
-        }
-        if SUBSCRIBERS && let Some(subscribers) = &self.subscribers {
-            subscribers.resolve(&mut lookups, &self.decisions, burst);
-        }
-    }
-
-    #[inline(always)]
-    fn describe<const FLOWS: bool>(
-        &self,
-        now: Nanos,
         index: usize,
-        frame: &impl Frame,
+        bytes: &[u8],
+        length: u32,
         lookups: &mut Lookups,
-    ) -> Packet {
-        let headers = Headers::of(frame.bytes(), frame.length());
-        let wire_bytes = self.framing.wire_bytes(frame.length());
-        let class = if let Some(protocol) = Protocol::of(&headers)
-            && let Some(meter) = &self.meter
-            && meter.admits(now, protocol, wire_bytes)
-        {
-            self.control
-        } else {
-            let mut step = self.decisions.follow(self.start, &headers);
-            if let Some(subscribers) = &self.subscribers
-                && step.is_subscribers()
-                && !lookups.add(index, &headers)
-            {
-                step = self.decisions.follow(subscribers.unmatched(), &headers);
-            }
-            step.class()
-        };
-        Packet {
-            arrival: now,
-            wire_bytes,
-            class,
-            flow: if FLOWS { flow::hash(&headers) } else { 0 },
-            flags: if FLOWS {
-                ecn_flag(headers.tos().unwrap_or(0))
-            } else {
-                Flags::NONE
-            },
+        packet: &mut Packet,
+    ) {
+        let headers = Headers::of(bytes, length);
+        packet.wire_bytes = self.framing.wire_bytes(length);
+        if self.hashes_flows {
+            (packet.flow, packet.flags) = (headers.flow(), ecn_flag(&headers));
         }
+        if let Some(protocol) = Protocol::of(&headers)
+            && let Some(meter) = &self.meter
+            && meter.admits(packet.arrival, protocol, packet.wire_bytes)
+        {
+            packet.class = self.control;
+            return;
+        }
+        let mut step = (self.decisions).follow(self.start.step(headers.tos()), &headers);
+        if let Some(subscribers) = &self.subscribers
+            && step.is_subscribers()
+            && !lookups.add(index, &headers)
+        {
+            step = self.decisions.follow(subscribers.unmatched(), &headers);
+        }
+        packet.class = step.class();
     }
 }
 
-/// Fills in the blank descriptors of the plain frames, and returns the set of the others. Those
-/// get a loop of their own, as a call in this one would push its values out of the registers.
-#[inline(never)]
-fn describe_plain<F: Frame, const FLOWS: bool, const SUBSCRIBERS: bool>(
+/// The first two passes over a burst, compiled without what the link is sure not to need.
+#[derive(Clone, Copy)]
+struct Pass<'a, const RULES: bool, const FLOWS: bool, const SUBSCRIBERS: bool> {
+    classifier: &'a Classifier,
+    start: &'a TosTable,
+    charge: Charge,
     now: Nanos,
-    shortcut: &TosTable,
-    charge: plain::Charge,
-    frames: &[F],
-    packets: &mut [Packet],
-    lookups: &mut Lookups,
-) -> u64 {
-    let (mut others, side) = (0, lookups.side());
-    for (index, (frame, packet)) in frames.iter().zip(packets).enumerate() {
-        let length = frame.length();
-        let Some(plain) = Plain::of(frame.bytes(), length) else {
-            others |= 1 << index;
-            continue;
+}
+
+impl<'a, const RULES: bool, const FLOWS: bool, const SUBSCRIBERS: bool>
+    Pass<'a, RULES, FLOWS, SUBSCRIBERS>
+{
+    #[inline(never)]
+    fn run<F: Frame>(
+        classifier: &'a Classifier,
+        now: Nanos,
+        burst: &mut Burst<F>,
+        lookups: &mut Lookups,
+    ) {
+        let pass = Self {
+            classifier,
+            start: &classifier.start,
+            charge: Charge::new(classifier.framing),
+            now,
         };
-        let step = shortcut.step(Some(plain.tos()));
-        if SUBSCRIBERS && step.is_subscribers() {
-            lookups.add_v4(index, plain.address(side), None, plain.tos());
+        // A call in this loop would cost it its registers, so other frames are only noted.
+        let mut others = 0;
+        for (index, (frame, packet)) in burst.payloads.iter().zip(&mut burst.packets).enumerate() {
+            match PlainV4::untagged(frame.bytes(), frame.length()) {
+                Some(plain) => pass.describe(index, &plain, frame.length(), lookups, packet),
+                None => others |= 1 << index,
+            }
         }
-        (packet.arrival, packet.class) = (now, step.class());
-        packet.wire_bytes = charge.before_cells(length);
-        if FLOWS {
-            (packet.flow, packet.flags) = (plain.flow(), ecn_flag(plain.tos()));
+        if others != 0 {
+            pass.describe_others(others, burst, lookups);
         }
     }
-    others
+
+    /// `others` has a bit for each frame that is still to be described.
+    #[inline(never)]
+    fn describe_others<F: Frame>(
+        self,
+        mut others: u64,
+        burst: &mut Burst<F>,
+        lookups: &mut Lookups,
+    ) {
+        let frames = burst.payloads.as_slice();
+        let packets = &mut burst.packets[..frames.len()];
+        while others != 0 {
+            let index = others.trailing_zeros() as usize;
+            others &= others - 1;
+            let (frame, packet) = (&frames[index], &mut packets[index]);
+            let (bytes, length) = (frame.bytes(), frame.length());
+            let link = Encapsulation::of(bytes);
+            if let Some(plain) = PlainV4::of(bytes, length, link) {
+                self.describe(index, &plain, length, lookups, packet);
+            } else if let Some(plain) = PlainV6::of(bytes, length, link) {
+                self.describe(index, &plain, length, lookups, packet);
+            } else {
+                packet.arrival = self.now;
+                self.classifier
+                    .describe_fully(index, bytes, length, lookups, packet);
+            }
+        }
+    }
+
+    /// Describes a plain frame, which has an address and is not link control.
+    #[inline(always)]
+    fn describe(
+        &self,
+        index: usize,
+        plain: &impl Fields,
+        length: u32,
+        lookups: &mut Lookups,
+        packet: &mut Packet,
+    ) {
+        packet.arrival = self.now;
+        packet.wire_bytes = self.charge.before_cells(length);
+        if FLOWS && (!RULES || self.classifier.hashes_flows) {
+            (packet.flow, packet.flags) = (plain.flow(), ecn_flag(plain));
+        }
+        let mut step = self.start.step(plain.tos());
+        if RULES {
+            step = self.classifier.decisions.follow(step, plain);
+        }
+        packet.class = step.class();
+        if SUBSCRIBERS && step.is_subscribers() {
+            lookups.add(index, plain);
+        }
+    }
 }
 
 #[inline(always)]
-fn ecn_flag(tos: u8) -> Flags {
-    if tos & ECN_BITS == 0 {
+fn ecn_flag(frame: &impl Fields) -> Flags {
+    if frame.tos().unwrap_or(0) & ECN_BITS == 0 {
         Flags::NONE
     } else {
         Flags::ECN_CAPABLE

@@ -106,22 +106,21 @@ impl Encapsulation {
     #[inline(always)]
     fn walk(&mut self, bytes: &[u8]) -> Option<Version> {
         use ethertype::*;
-        let mut at = 12;
-        for _ in 0..=DEEPEST {
-            let kind = word(bytes, at)?;
-            if kind == IPV4 || !matches!(kind, VLAN | QINQ | OLD_QINQ) {
-                self.type_or_length = Some(kind);
-                self.payload_at = at + 2;
-                break;
+        let is_tag = |kind| matches!(kind, VLAN | QINQ | OLD_QINQ);
+        let (mut kind, mut at) = (word(bytes, 12)?, 14);
+        if is_tag(kind) {
+            self.outer_tag = Some(word(bytes, 14)?);
+            (kind, at) = (word(bytes, 16)?, 18);
+            if is_tag(kind) {
+                self.inner_tag = Some(word(bytes, 18)?);
+                while is_tag(kind) {
+                    kind = word(bytes, at + 2).filter(|_| at < 14 + 4 * DEEPEST)?;
+                    at += 4;
+                }
             }
-            match at {
-                12 => self.outer_tag = word(bytes, at + 2),
-                16 => self.inner_tag = word(bytes, at + 2),
-                _ => {}
-            }
-            at += 4;
         }
-        match self.type_or_length? {
+        (self.type_or_length, self.payload_at) = (Some(kind), at);
+        match kind {
             IPV4 => Some(Version::V4),
             IPV6 => Some(Version::V6),
             PPPOE_SESSION => self.walk_pppoe(bytes),
@@ -322,7 +321,7 @@ fn walk_extensions(packet: &[u8], mut next: u8, mut at: usize) -> Option<Transpo
 #[inline(always)]
 pub(crate) fn has_ports(protocol: u8) -> bool {
     // A table, as TCP and UDP come in no order that a branch could foresee.
-    static HAS_PORTS: [bool; 256] = {
+    const HAS_PORTS: [bool; 256] = {
         use protocol::*;
         let mut table = [false; 256];
         let mut number = 0;
@@ -390,20 +389,5 @@ impl<'a> Headers<'a> {
             ip,
             transport,
         }
-    }
-
-    #[inline(always)]
-    pub fn tos(&self) -> Option<u8> {
-        self.ip.map(|ip| ip.tos)
-    }
-
-    #[inline(always)]
-    pub fn address(&self, side: Side) -> Option<Address> {
-        self.ip?.address(self.bytes, side)
-    }
-
-    #[inline(always)]
-    pub fn ports(&self) -> Option<[u16; 2]> {
-        self.transport?.ports
     }
 }

@@ -32,7 +32,7 @@ const PORTS: [u16; 8] = [67, 68, 546, 547, 3784, 3785, 4784, 6784];
 #[inline(always)]
 pub(super) fn may_be_port(port: [u8; 2]) -> bool {
     // The ports differ in their low bytes. No high byte can equal an unused entry.
-    static HIGH_BYTES: [u16; 256] = {
+    const HIGH_BYTES: [u16; 256] = {
         let mut table = [u16::MAX; 256];
         let mut index = 0;
         while index < PORTS.len() {

@@ -4,8 +4,8 @@
 use weir_config::Match;
 use weir_schedulers::ClassId;
 
+use super::fields::Fields;
 use super::rules::{Rules, byte_index, byte_values, tos_holds};
-use crate::parse::Headers;
 
 /// A move down the class tree. It is relative, so all subscribers on a plan share its decisions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,9 +66,16 @@ impl TosTable {
     pub fn step(&self, tos: Option<u8>) -> Step {
         self.0[byte_index(tos)]
     }
+
+    /// Whether it leads every IP packet to a leaf or to the subscriber table.
+    pub fn settles_all_ip(&self) -> bool {
+        let mut steps = (0..=u8::MAX).map(|tos| self.step(Some(tos)));
+        steps.all(|step| step.is_leaf() || step.is_subscribers())
+    }
 }
 
 #[derive(Debug)]
+#[repr(u8)]
 enum Decision {
     ByTos(Box<TosTable>),
     ByRules {
@@ -108,14 +115,11 @@ impl Decisions {
         }
     }
 
-    /// Where each TOS byte leads from `start`, if nothing else is read on the way.
-    pub fn shortcut(&self, start: Step) -> Option<Box<TosTable>> {
-        let steps = byte_values().map(|tos| self.follow_tos(start, tos));
-        let ends = |step: &Step| step.is_leaf() || step.is_subscribers();
-        steps[..256]
-            .iter()
-            .all(ends)
-            .then(|| Box::new(TosTable(steps)))
+    /// How far each TOS byte leads from `start`.
+    pub fn table_from(&self, start: Step) -> Box<TosTable> {
+        Box::new(TosTable(
+            byte_values().map(|tos| self.follow_tos(start, tos)),
+        ))
     }
 
     /// Goes on from `step` as far as the TOS byte alone decides. A table has already looked
@@ -130,11 +134,11 @@ impl Decisions {
 
     /// Goes on from `step` to a leaf or to the subscriber table.
     #[inline(always)]
-    pub fn follow(&self, mut step: Step, headers: &Headers) -> Step {
+    pub fn follow(&self, mut step: Step, frame: &impl Fields) -> Step {
         while let Some(decision) = self.0.get(step.next as usize) {
             let next = match decision {
-                Decision::ByTos(table) => table.step(headers.tos()),
-                Decision::ByRules { rules, steps } => steps[rules.first(headers)],
+                Decision::ByTos(table) => table.step(frame.tos()),
+                Decision::ByRules { rules, steps } => steps[rules.first(frame)],
             };
             step = next.after(step.skip);
         }

@@ -2,14 +2,13 @@
 
 use ipnet::IpNet;
 use weir_config::{Side, Subscriber};
-use weir_schedulers::{BURST, Burst};
+use weir_schedulers::Burst;
 
 use super::decision::{Decisions, Step};
+use super::fields::Fields;
 use super::prefixes::{Prefix, Prefixes, Queries, Query, key};
 use crate::Frame;
 use crate::parse::{Address, Headers};
-
-const _: () = assert!(BURST <= 256, "a query holds its frame's place in a byte");
 
 #[derive(Debug)]
 pub(super) struct Subscribers {
@@ -17,6 +16,8 @@ pub(super) struct Subscribers {
     v4: Prefixes<1>,
     v6: Prefixes<3>,
     unmatched: Step,
+    /// Whether any plan has classes to choose among.
+    has_classes: bool,
 }
 
 impl Subscribers {
@@ -26,7 +27,9 @@ impl Subscribers {
         unmatched: Step,
     ) -> Self {
         let (mut v4, mut v6) = (Vec::new(), Vec::new());
+        let mut has_classes = !unmatched.is_leaf();
         for (subscriber, step) in rows {
+            has_classes |= !step.is_leaf();
             for net in &subscriber.prefixes {
                 let (family, bits) = match net {
                     IpNet::V4(net) => (&mut v4, top_bits(net.network().to_bits())),
@@ -45,6 +48,7 @@ impl Subscribers {
             v4: Prefixes::new(v4),
             v6: Prefixes::new(v6),
             unmatched,
+            has_classes,
         }
     }
 
@@ -63,21 +67,28 @@ impl Subscribers {
         burst: &mut Burst<F>,
     ) {
         let (frames, packets) = (burst.payloads.as_slice(), burst.packets.as_mut_slice());
-        let mut settle = |index: u8, tos: u8, mut step: Step| {
-            let index = usize::from(index);
+        if !self.has_classes {
+            return self.look_up(lookups, |index, _, step| {
+                packets[index].class = step.class()
+            });
+        }
+        self.look_up(lookups, |index, tos, step| {
+            let mut step = plans.follow_tos(step, Some(tos));
             if !step.is_leaf() {
-                step = plans.follow_tos(step, Some(tos));
-                if !step.is_leaf() {
-                    step = follow_plan(plans, step, &frames[index]);
-                }
+                step = follow_plan(plans, step, &frames[index]);
             }
             packets[index].class = step.class();
-        };
+        });
+    }
+
+    /// Gives `settle` each frame's index, its TOS byte and the step to its subscriber.
+    #[inline(always)]
+    fn look_up(&self, lookups: &mut Lookups, mut settle: impl FnMut(usize, u8, Step)) {
         (self.v4).resolve(&mut lookups.v4, self.unmatched, |query, step| {
-            settle(query.index, query.tos, step);
+            settle(query.index.into(), query.tos, step);
         });
         (self.v6).resolve(&mut lookups.v6, self.unmatched, |query, step| {
-            settle(query.index, query.tos, step);
+            settle(query.index.into(), query.tos, step);
         });
     }
 }
@@ -109,27 +120,16 @@ impl Lookups {
         }
     }
 
-    /// Which of a frame's addresses counts.
-    #[inline(always)]
-    pub fn side(&self) -> Side {
-        self.side
-    }
-
     /// Adds the address of the frame at `index` of the burst; false if it has none.
     #[inline(always)]
-    pub fn add(&mut self, index: usize, headers: &Headers) -> bool {
-        let (vlan, tos) = (headers.link.vlan(), headers.tos().unwrap_or(0));
-        match headers.address(self.side) {
-            Some(Address::V4(address)) => self.add_v4(index, address, vlan, tos),
+    pub fn add(&mut self, index: usize, frame: &impl Fields) -> bool {
+        let (vlan, tos) = (frame.link().vlan(), frame.tos().unwrap_or(0));
+        match frame.address(self.side) {
+            Some(Address::V4(address)) => self.v4.push(query(index, top_bits(address), vlan, tos)),
             Some(Address::V6(address)) => self.v6.push(query(index, address, vlan, tos)),
             None => return false,
         }
         true
-    }
-
-    #[inline(always)]
-    pub fn add_v4(&mut self, index: usize, address: u32, vlan: Option<u16>, tos: u8) {
-        self.v4.push(query(index, top_bits(address), vlan, tos));
     }
 }
 
