@@ -69,6 +69,8 @@ struct Tree {
     alarms: Table<u32>,
     wheel: Wheel,
     scopes: Table<Scope>,
+    /// Whether bursts are sorted by class: there are few, and each is a queue of its own.
+    batched: bool,
     /// Packets that have passed their caps, and go before all others.
     express: Queue,
     /// The leaves of the latest arrivals.
@@ -138,6 +140,10 @@ impl Discipline for Tree {
         for burst in arrivals.chunks(BURST) {
             self.admit(cx, burst);
         }
+    }
+
+    fn takes_batches(&self) -> bool {
+        self.batched
     }
 
     fn dequeue(&mut self, cx: &mut Context, quota: Load) -> Dequeued {

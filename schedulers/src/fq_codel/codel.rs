@@ -24,7 +24,7 @@ impl Aim {
         let rise = target.saturating_sub(FqCodelSettings::TARGET);
         let interval = FqCodelSettings::INTERVAL.saturating_add(rise);
         Self {
-            target,
+            target: target.max(1),
             interval: settings.interval.unwrap_or(interval).max(1),
         }
     }
@@ -83,13 +83,21 @@ impl Codel {
         }
     }
 
+    /// Whether `delay` is within the target. If so, there is no standing queue any more.
+    #[inline]
+    pub fn is_content(&mut self, delay: Nanos, aim: Aim) -> bool {
+        let content = delay < aim.target;
+        if content {
+            (self.standing_at, self.dropping) = (0, false);
+        }
+        content
+    }
+
     /// Judges a packet that leaves the queue after `delay`, and returns whether to signal with
     /// it. `short` says that no more than a frame waits behind it.
     #[inline]
     pub fn signals(&mut self, now: Nanos, delay: Nanos, short: bool, aim: Aim) -> bool {
-        if (delay < aim.target) | short {
-            self.standing_at = 0;
-            self.dropping = false;
+        if self.is_content(if short { 0 } else { delay }, aim) {
             return false;
         }
         if self.standing_at == 0 {

@@ -108,6 +108,13 @@ impl Flows {
         (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> self.bin_shift) as usize
     }
 
+    /// Starts to bring the bin of `key`, and the flow `id`, into the cache.
+    #[inline]
+    pub(super) fn prefetch(&self, key: Key, id: FlowId) {
+        prefetch_index::prefetch_index(&self.bins, self.bin_of(key));
+        prefetch_index::prefetch_index(&self.entries, id.0 as usize);
+    }
+
     #[inline]
     pub(super) fn find(&self, key: Key) -> Option<FlowId> {
         let mut id = self.bins[self.bin_of(key)].first;

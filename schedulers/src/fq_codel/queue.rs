@@ -96,18 +96,28 @@ impl FlowQueue {
         }
     }
 
-    /// Queues a packet in its flow.
     #[inline]
+    fn key(&self, hash: u32) -> Key {
+        let spread = u64::from(hash.wrapping_mul(0x9e37_79b1));
+        Key {
+            owner: self.owner,
+            number: ((spread * (u64::from(self.last_number) + 1)) >> 32) as u16,
+        }
+    }
+
+    /// Starts to bring into the cache what a packet with this flow `hash` will need first.
+    #[inline]
+    pub fn prefetch(&self, flows: &Flows, hash: u32) {
+        flows.prefetch(self.key(hash), self.longest);
+    }
+
+    /// Queues a packet in its flow.
+    #[inline(always)]
     pub fn push(&mut self, cx: &mut Context, packet: PacketId) {
         if self.owner == 0 {
             self.owner = cx.flows.new_owner();
         }
-        let (hash, wire_bytes) = (cx.store[packet].flow, cx.store[packet].wire_bytes);
-        let spread = u64::from(hash.wrapping_mul(0x9e37_79b1));
-        let key = Key {
-            owner: self.owner,
-            number: ((spread * (u64::from(self.last_number) + 1)) >> 32) as u16,
-        };
+        let (key, wire_bytes) = (self.key(cx.store[packet].flow), cx.store[packet].wire_bytes);
         let id = match cx.flows.find(key) {
             Some(id) => id,
             None => self.open(&mut cx.flows, key),
@@ -131,12 +141,10 @@ impl FlowQueue {
                 self.end_turn(&mut cx.flows, id);
                 continue;
             }
-            let packet = self.next_packet(cx, id);
-            let wire_bytes = cx.store[packet].wire_bytes;
-            cx.sent.push(packet);
-            sent += Load::packet(wire_bytes);
+            let run = self.send_run(cx, id, quota - sent);
+            sent += run;
             let flow = &mut cx.flows[id];
-            flow.credit = flow.credit.saturating_sub_unsigned(wire_bytes);
+            flow.credit = flow.credit.saturating_sub_unsigned(run.bytes as u32);
             self.close_if_empty(cx, id);
         }
         sent
@@ -195,6 +203,25 @@ impl FlowQueue {
         let bytes = |id: FlowId| flows[id].queue.load().bytes;
         let longer = bytes(id) >= bytes(self.longest);
         self.longest = std::hint::select_unpredictable(longer, id, self.longest);
+    }
+
+    /// Sends from a flow that has credit. If its oldest packet is within the target then all are,
+    /// and the rest of its turn needs no more of CoDel.
+    #[inline]
+    fn send_run(&mut self, cx: &mut Context, id: FlowId, quota: Load) -> Load {
+        let flow = &mut cx.flows[id];
+        let (mut queue, credit) = (flow.queue, flow.credit as u64);
+        let oldest = queue.with(|queue| queue.front()).unwrap_or_default();
+        let delay = cx.now.saturating_sub(cx.store[oldest].arrival);
+        if flow.codel.is_content(delay, self.aim) {
+            let run = queue.with(|queue| queue.serve(cx, quota.at_most(credit)));
+            cx.flows[id].queue = queue;
+            self.load -= run;
+            return run;
+        }
+        let packet = self.next_packet(cx, id);
+        cx.sent.push(packet);
+        Load::packet(cx.store[packet].wire_bytes)
     }
 
     /// Takes packets from the head of a flow until CoDel lets one through. It never takes the last

@@ -7,7 +7,7 @@ use super::{ROOT_SCOPE, Tree, held};
 use crate::child::Nested;
 use crate::context::Context;
 use crate::discipline::Discipline;
-use crate::queue::{PacketId, Slot};
+use crate::queue::{Batches, PacketId, Slot};
 use crate::{BURST, DropReason, Load, Nanos};
 
 impl Tree {
@@ -19,7 +19,9 @@ impl Tree {
         if root.load.is_empty() {
             self.busy_since = cx.now;
         }
-        if self.is_express_open(cx, arrivals.len()) {
+        if self.batched {
+            self.queue_batches(cx, arrivals);
+        } else if self.is_express_open(cx, arrivals.len()) {
             let others = self.send_express(cx, arrivals);
             self.queue(cx, &others);
         } else {
@@ -36,7 +38,7 @@ impl Tree {
             *leaf = slots[id.index()].packet.class.0 - first;
             prefetch_index::prefetch_index(members, *leaf as usize);
         }
-        let (mut done, mut woken) = (0, Gathered::EMPTY);
+        let (mut done, mut woken, mut prefetched) = (0, Gathered::EMPTY, false);
         while let Some(&id) = arrivals.get(done) {
             if self.members[self.recent[done]].easy_packets != 0 {
                 let (members, store) = (&mut self.members.0, cx.store.slots_and_links());
@@ -48,11 +50,63 @@ impl Tree {
                     continue;
                 }
             }
+            if !prefetched && self.members[self.recent[done]].holds == Holds::Leaf {
+                self.prefetch_flows(cx, &arrivals[done..], &self.recent[done..]);
+                prefetched = true;
+            }
             self.recent[done] = self.admit_one(cx, id);
             done += 1;
         }
         self.wake_leaves(woken.as_slice(), cx.now);
         let recent = &self.recent[..arrivals.len()];
+        self.scopes[ROOT_SCOPE].note_arrivals(recent, held(&self.members, &self.leaves));
+    }
+
+    /// Starts to bring into the cache what those `arrivals` need whose `leaves` are flow queues.
+    #[inline(never)]
+    fn prefetch_flows(&self, cx: &Context, arrivals: &[PacketId], leaves: &[u32]) {
+        let deep = || {
+            let all = arrivals.iter().zip(leaves);
+            all.filter(|&(_, &leaf)| self.members[leaf].holds == Holds::Leaf)
+        };
+        for (_, &leaf) in deep() {
+            self.leaves.prefetch(leaf);
+            // A leaf is longer than a cache line.
+            self.leaves.prefetch(leaf + 1);
+        }
+        for (&id, &leaf) in deep() {
+            if let Leaf::Flows(_, flows) = &self.leaves[leaf] {
+                flows.prefetch(&cx.flows, cx.store[id].flow);
+            }
+        }
+    }
+
+    /// Queues the arrivals of a tree with few classes, a class at a time.
+    fn queue_batches(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
+        let (first, classes) = (self.site.node.first, self.root as usize);
+        let mut batches = Batches::new(&mut cx.store, arrivals, first, classes);
+        let (mut count, mut woken) = (0, Gathered::EMPTY);
+        while let Some((class, mut batch)) = batches.next(&mut cx.store) {
+            let leaf = self.class_index(class);
+            self.recent[count] = leaf;
+            count += 1;
+            let member = &mut self.members[leaf];
+            let load = member.queue.load() + batch.load();
+            if load.packets <= member.easy_packets.into() && load.bytes <= member.easy_bytes.into()
+            {
+                woken.push_if(leaf, member.queue.is_empty());
+                member
+                    .queue
+                    .with(|queue| queue.append(&mut cx.store, batch));
+                self.scopes[ROOT_SCOPE].load += batch.load();
+                continue;
+            }
+            while let Some(id) = batch.pop_front(&cx.store) {
+                self.admit_one(cx, id);
+            }
+        }
+        self.wake_leaves(woken.as_slice(), cx.now);
+        let recent = &self.recent[..count];
         self.scopes[ROOT_SCOPE].note_arrivals(recent, held(&self.members, &self.leaves));
     }
 

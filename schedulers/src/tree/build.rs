@@ -19,6 +19,9 @@ const LEAVES_A_FRAME: u32 = 16;
 /// ...up to this many frames, which hold a burst of the smallest packets.
 const MOST_FRAMES: u32 = 4;
 
+/// With more classes, a burst has too few packets of each for sorting to pay.
+const FEW_CLASSES: u32 = 12;
+
 fn is_group(spec: &Spec) -> bool {
     spec.service.kind == Kind::Tree && !spec.children.is_empty()
 }
@@ -49,6 +52,7 @@ impl Tree {
             scopes: Table(Vec::new()),
             recent: [0; BURST],
             busy_since: 0,
+            batched: false,
             express: Queue::default(),
             root: classes,
             gates: 0,
@@ -60,6 +64,8 @@ impl Tree {
         // The tree's own terms are for its parent to enforce.
         group_setups[0].claim = Claim::default();
         tree.setups.0.append(&mut group_setups);
+        let is_queue = |leaf: &Leaf| matches!(leaf, Leaf::Fifo(_) | Leaf::Flows(..));
+        tree.batched = classes <= FEW_CLASSES && tree.leaves.0.iter().all(is_queue);
         tree.tickets.0 = vec![Ticket::default(); 2 * members + tree.alarms.0.len()];
         for group in tree.root..tree.members.len() {
             tree.share_out(group);

@@ -85,13 +85,14 @@ fn a_reload_into_smaller_buffers_loses_nothing() {
 
 #[test]
 fn a_burst_that_found_the_tree_idle_can_be_shed_and_moved() {
-    let spec = tree([leaf(), leaf()]);
+    let spec = tree((0..20).map(|_| leaf()));
     let mut lab = Lab::with(&spec, 100 * GBIT, 30, Timing::EXACT);
     lab.offer(0, 100, 40);
     assert_eq!(lab.class(0).drops(DropReason::Pool), 10);
     let schedule = Schedule::new(&spec, rate(GBIT), FRAME_BYTES);
-    (lab.link).switch(schedule, ClassMap::new(&[1, 0].map(ClassId), 2));
+    let reversed: Vec<_> = (0..20).rev().map(ClassId).collect();
+    lab.link.switch(schedule, ClassMap::new(&reversed, 20));
     while lab.link.settle(0).is_none() {}
     lab.drain();
-    assert_eq!(lab.class(1).sent.len(), 30);
+    assert_eq!(lab.class(19).sent.len(), 30);
 }
