@@ -141,7 +141,7 @@ impl<'a, 'w, F: Feed> Driver<'a, 'w, F> {
                 self.watchers.dropped(now, packet);
                 self.pool.give(parcel);
             });
-        self.wake = now;
+        self.wake = now.max(self.busy_until);
     }
 
     #[inline]
@@ -172,6 +172,11 @@ impl<'a, 'w, F: Feed> Driver<'a, 'w, F> {
             self.pool.give(parcel);
         }
         packets.clear();
+        // The link has nothing to give while it is busy, so it is not asked.
+        self.wake = match self.shaper.queued() {
+            0 => NEVER,
+            _ => self.busy_until,
+        };
         Ok(())
     }
 }
