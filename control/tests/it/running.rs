@@ -36,7 +36,7 @@ fn the_demo_needs_no_root_and_runs_beside_another() {
     let (first, second) = (demo(), demo());
     assert!(site.path("weir/weir.sock").exists());
     assert!(
-        site.path(&format!("weir/demo-{}.sock", second.process.id()))
+        site.path(&format!("weir/weir-{}.sock", second.process.id()))
             .exists()
     );
     let mut status = site.unprivileged("status");
