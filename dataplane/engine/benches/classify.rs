@@ -181,8 +181,8 @@ fn main() {
     }
     let fq_codel = Kind::FqCodel(FqCodelSettings::default());
     for count in [4096, 100_000, 1_000_000] {
-        let cases: [(_, _, fn(u32) -> IpAddr); 3] = [
-            ("IPv4", Kind::Fifo, v4),
+        let cases = [
+            ("IPv4", Kind::Fifo, v4 as fn(u32) -> IpAddr),
             ("IPv4, flow hash", fq_codel, v4),
             ("IPv6", Kind::Fifo, v6),
         ];
