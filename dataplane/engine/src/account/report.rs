@@ -28,6 +28,7 @@ pub struct Report {
 
 /// What one link has done.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct LinkReport {
     /// Its rate.
     pub rate_bps: u64,
@@ -92,6 +93,7 @@ pub struct Fate {
 
 /// Delays in seconds. The mean and the maximum are exact.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct DelaySummary {
     /// The mean.
     pub mean: f64,
