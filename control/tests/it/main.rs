@@ -5,6 +5,7 @@ mod http;
 mod import;
 mod monitoring;
 mod running;
+mod sim;
 mod socket;
 mod terminal;
 mod weir;
