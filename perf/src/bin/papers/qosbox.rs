@@ -5,10 +5,9 @@ use std::io::ErrorKind;
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
-use serde_json::Value;
 use weir_config::Link;
 use weir_engine::human::{digits, rate, share, time};
-use weir_engine::{LinkReport, ObjectiveKind, Report};
+use weir_engine::{ClassReport, LinkReport, ObjectiveKind, Report};
 use weir_schedulers::{Kind, MILLISECOND, Nanos};
 use weir_sim::plot::{Axis, Plot, Unit};
 
@@ -25,10 +24,10 @@ const LOADED: f64 = 0.97;
 #[derive(Deserialize)]
 struct Live {
     method: String,
-    report: Value,
-    /// Reports from along the way, each since the start, with only the fields that are read.
+    report: Report,
+    /// Reports from along the way, each since the start.
     #[serde(default)]
-    windows: Vec<Value>,
+    windows: Vec<Report>,
 }
 
 /// What one class got in a window.
@@ -40,18 +39,13 @@ struct Slice {
     delay_sum: f64,
 }
 
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or(f64::NAN)
-}
-
 impl Slice {
-    fn of(class: &Value) -> Self {
-        let sent = number(&class["sent_packets"]);
+    fn of(class: &ClassReport) -> Self {
         Self {
-            sent,
-            dropped: number(&class["dropped_packets"]),
-            bits: 8.0 * number(&class["sent_bytes"]),
-            delay_sum: number(&class["delay_seconds"]["mean"]) * sent,
+            sent: class.sent_packets as f64,
+            dropped: class.dropped_packets as f64,
+            bits: 8.0 * class.sent_bytes as f64,
+            delay_sum: class.delay_seconds.mean * class.sent_packets as f64,
         }
     }
 
@@ -144,11 +138,11 @@ impl Figures {
         )
     }
 
-    fn live(live: &Live) -> Result<Self> {
-        let so_far = |report: &Value| {
-            let classes = &report["links"]["bottleneck"]["classes"];
+    fn live(live: &Live) -> Self {
+        let so_far = |report: &Report| {
+            let classes = &report.links[0].classes;
             (
-                number(&report["elapsed_seconds"]),
+                report.elapsed_seconds,
                 CLASSES.map(|class| Slice::of(&classes[class])),
             )
         };
@@ -165,10 +159,7 @@ impl Figures {
             .map(between)
             .collect();
         spans.extend(spans.is_empty().then(|| so_far(&live.report)));
-        Ok(Self::new(
-            &Report::deserialize(&live.report)?.links[0],
-            spans,
-        ))
+        Self::new(&live.report.links[0], spans)
     }
 
     /// In the order of [`FIGURES`].
@@ -269,7 +260,7 @@ fn live(simulated: &Run) -> Result<Option<Table>> {
     );
     let columns = [
         ("Simulated".into(), Figures::simulated(simulated)),
-        ("Live".into(), Figures::live(&live)?),
+        ("Live".into(), Figures::live(&live)),
     ];
     Ok(Some(table(&caption, "", &columns)))
 }
