@@ -50,6 +50,16 @@ pub(crate) trait Discipline: Debug + Send {
     /// sooner; the caller then asks again.
     fn dequeue(&mut self, cx: &mut Context, quota: Load) -> Dequeued;
 
+    /// As [`Self::enqueue`], for one new arrival at the root.
+    fn enqueue_one(&mut self, cx: &mut Context, arrival: PacketId) {
+        self.enqueue(cx, &[arrival]);
+    }
+
+    /// As [`Self::dequeue`], for one packet at the root.
+    fn dequeue_one(&mut self, cx: &mut Context) -> Dequeued {
+        self.dequeue(cx, Load::packet(1))
+    }
+
     /// What it holds.
     fn backlog(&self) -> Load;
 

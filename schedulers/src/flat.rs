@@ -5,6 +5,7 @@
 
 mod bracket;
 mod guard;
+mod single;
 
 use std::ops::{Index, IndexMut};
 

@@ -21,6 +21,7 @@ mod meters;
 mod rates;
 mod ratios;
 mod sample;
+mod single;
 
 use class::Class;
 
@@ -125,7 +126,7 @@ impl Jobs {
 
     /// Gives a class that was empty its turn. It has no credit from before, and no debt but for
     /// its last run, if that was longer than a packet.
-    #[inline]
+    #[inline(always)]
     fn wake(&mut self, cx: &Context, place: usize) {
         let gather = cx.grain_time / 4 * self.leaves.len().min(MOST_GATHER) as Nanos;
         let leaf = &mut self.leaves[place];
@@ -163,10 +164,13 @@ impl Jobs {
         }
     }
 
-    /// Sends a run of one class's packets.
+    /// Sends a run of one class's packets, or just `ONE`.
     #[inline(always)]
-    fn send(&mut self, cx: &mut Context, place: usize, quota: Load) -> Load {
-        let (sent, waited) = self.leaves.serve(cx, place, quota.at_most(cx.grain));
+    fn send<const ONE: bool>(&mut self, cx: &mut Context, place: usize, quota: Load) -> Load {
+        let (sent, waited) = match ONE {
+            true => self.leaves.serve_one(cx, place),
+            false => self.leaves.serve(cx, place, quota.at_most(cx.grain)),
+        };
         let class = &mut self.leaves[place].state;
         class.sent += sent;
         class.waited += waited;
@@ -179,9 +183,14 @@ impl Jobs {
     /// Sends a run of the class whose turn it is. Its next turn comes when its rate has paid for
     /// that run and for its next packet.
     #[inline]
-    fn send_in_turn(&mut self, cx: &mut Context, place: usize, quota: Load) -> Load {
+    fn send_in_turn<const ONE: bool>(
+        &mut self,
+        cx: &mut Context,
+        place: usize,
+        quota: Load,
+    ) -> Load {
         let held_bytes = self.leaves[place].load().bytes;
-        let sent = self.send(cx, place, quota);
+        let sent = self.send::<ONE>(cx, place, quota);
         let leaf = &mut self.leaves[place];
         leaf.state.follow_backlog(held_bytes);
         let next = leaf.head(cx).map(|head| u64::from(head.wire_bytes));
@@ -203,7 +212,7 @@ impl Jobs {
             pressed = self.guard.pick(cx, &self.leaves);
         }
         let place = self.below_floor(cx.now).or(pressed)?;
-        let sent = self.send(cx, place, quota);
+        let sent = self.send::<false>(cx, place, quota);
         self.rest_if_empty(place);
         Some(sent)
     }
@@ -288,12 +297,20 @@ impl Discipline for Jobs {
             let Some(place) = self.turns.winner() else {
                 break;
             };
-            sent += self.send_in_turn(cx, place, quota - sent);
+            sent += self.send_in_turn::<false>(cx, place, quota - sent);
         }
         match sent.is_empty() {
             true => Dequeued::Empty,
             false => Dequeued::Sent(sent),
         }
+    }
+
+    fn enqueue_one(&mut self, cx: &mut Context, arrival: PacketId) {
+        self.admit_one(cx, arrival);
+    }
+
+    fn dequeue_one(&mut self, cx: &mut Context) -> Dequeued {
+        self.send_one(cx)
     }
 
     fn backlog(&self) -> Load {

@@ -1,5 +1,7 @@
 //! A link: the payloads, the root discipline, the control class and the pacer.
 
+mod single;
+
 use arrayvec::ArrayVec;
 
 use crate::context::Context;

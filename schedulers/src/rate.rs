@@ -57,6 +57,7 @@ impl Rate {
     }
 }
 
+#[inline]
 fn saturate(value: u128) -> u64 {
     value.try_into().unwrap_or(u64::MAX)
 }

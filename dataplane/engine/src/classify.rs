@@ -21,6 +21,7 @@ mod perfect;
 mod plain;
 mod prefixes;
 mod rules;
+mod single;
 mod subscribers;
 mod treatment;
 

@@ -1,5 +1,7 @@
 //! A link's queues, scheduler and pacer, with every packet counted.
 
+mod single;
+
 use std::sync::Arc;
 
 use weir_schedulers::{Burst, ClassId, ClassMap, DropReason, Link, MILLISECOND, Nanos, NodeRef};
@@ -157,8 +159,9 @@ impl<F: Frame> Shaper<F> {
         }
     }
 
+    /// Counts the frames that were dropped since the last call, and hands them to `dropped`.
     #[inline]
-    fn take_dropped(&mut self, mut dropped: impl FnMut(F, &Packet, DropReason)) {
+    pub fn take_dropped(&mut self, mut dropped: impl FnMut(F, &Packet, DropReason)) {
         self.link.take_dropped(|frame, packet, reason| {
             self.ledger.discard(packet, reason);
             dropped(frame, packet, reason);

@@ -28,16 +28,12 @@ impl Bracket {
     }
 
     /// Enters `place` with a key below 2⁶³, or withdraws it.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, place: usize, key: Option<u64>) {
-        let matches = &mut *self.matches;
-        let mut entry = entry(matches.len(), place, key);
-        let mut seat = matches.len() + place;
-        while seat > 0 {
-            let pair = &mut matches[seat / 2];
-            pair[seat % 2] = entry;
-            entry = entry.min(pair[(seat ^ 1) % 2]);
-            seat /= 2;
+        // For the usual three or four classes, the rounds are unrolled.
+        match &mut *self.matches {
+            matches @ [_, _, _, _] => play(matches, place % 4, key),
+            matches => play(matches, place, key),
         }
     }
 
@@ -52,6 +48,19 @@ impl Bracket {
         for seat in (1..width).rev() {
             seats[seat] = seats[2 * seat].min(seats[2 * seat + 1]);
         }
+    }
+}
+
+/// Plays again the matches from the seat of `place` to the final.
+#[inline(always)]
+fn play(matches: &mut [[u64; 2]], place: usize, key: Option<u64>) {
+    let mut entry = entry(matches.len(), place, key);
+    let mut seat = matches.len() + place;
+    for _ in 0..=matches.len().trailing_zeros() {
+        let pair = &mut matches[seat / 2];
+        pair[seat % 2] = entry;
+        entry = entry.min(pair[(seat ^ 1) % 2]);
+        seat /= 2;
     }
 }
 

@@ -91,7 +91,9 @@ impl Guard {
     fn is_near(&self, cx: &Context, deadline: Nanos, bytes: u64) -> bool {
         let bytes = (bytes + self.blocking_bytes + cx.grain).cast_signed() as f64;
         let left = deadline.saturating_sub(cx.now + cx.margin);
-        left <= (bytes * self.nanos_per_byte) as Nanos && deadline != Nanos::MAX
+        // Compared as floats, which spares a saturating conversion.
+        let left = left.min(Nanos::MAX / 2).cast_signed() as f64;
+        left <= bytes * self.nanos_per_byte && deadline != Nanos::MAX
     }
 }
 

@@ -285,6 +285,12 @@ impl Ledger {
         packets
     }
 
+    #[inline(always)]
+    pub(crate) fn send_one(&self, start: Nanos, packet: &Packet) {
+        let load = Load::packet(packet.wire_bytes);
+        self.row(packet.class).send(packet, load, start, self.grace);
+    }
+
     #[inline]
     pub(crate) fn discard(&self, packet: &Packet, reason: DropReason) {
         self.row(packet.class).discard(packet, reason);

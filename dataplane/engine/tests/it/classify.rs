@@ -122,7 +122,8 @@ impl Frame for Cut {
     }
 }
 
-/// Classifies `frames` in full bursts, and returns them as they are afterwards.
+/// Classifies `frames` in full bursts, and returns them as they are afterwards. Checks
+/// that a glance at each agrees.
 fn run<F: Frame + Clone>(classifier: &Classifier, now: Nanos, frames: &[F]) -> Vec<(F, Packet)> {
     let mut results = Vec::new();
     for chunk in frames.chunks(BURST) {
@@ -130,6 +131,11 @@ fn run<F: Frame + Clone>(classifier: &Classifier, now: Nanos, frames: &[F]) -> V
         burst.payloads.extend(chunk.iter().cloned());
         classifier.classify(now, &mut burst);
         assert_eq!(burst.packets.len(), chunk.len());
+        for ((before, after), packet) in chunk.iter().zip(&burst.payloads).zip(&burst.packets) {
+            if let Some(glanced) = classifier.glance(now, before.bytes(), before.length()) {
+                assert_eq!((&glanced, before.bytes()), (packet, after.bytes()));
+            }
+        }
         results.extend(burst.payloads.into_iter().zip(burst.packets));
     }
     results

@@ -3,3 +3,4 @@
 mod account;
 mod classify;
 mod imported;
+mod single;
