@@ -137,8 +137,8 @@ impl Dataplane {
         self.lcores.iter().map(Lcore::counts).collect()
     }
 
-    /// Follows the ports' links and logs what needs the operator. To be called about ten times a
-    /// second.
+    /// Follows the ports' links and the classes' ratios, and logs what needs the operator. To be
+    /// called about ten times a second.
     ///
     /// # Errors
     ///
@@ -146,6 +146,9 @@ impl Dataplane {
     /// restarted.
     pub fn tend(&mut self) -> Result<(), Error> {
         self.check_lcores()?;
+        for (handle, link) in self.links.iter().zip(&self.config.links) {
+            handle.intake.ledger.tend(link, now());
+        }
         self.wires().iter_mut().try_for_each(Wire::tend)
     }
 

@@ -9,6 +9,7 @@ use weir_schedulers::{
     BURST, ClassId, ClassState, DropReason, Load, Nanos, NodeRef, Packet, Timing,
 };
 
+use super::ratios::Windows;
 use super::row::{NOTABLE, Row};
 use crate::Tally;
 
@@ -30,6 +31,7 @@ pub struct Ledger {
     grace: Nanos,
     /// By the name of a parent, so that its sums neither fall nor jump when classes move.
     carried: HashMap<Arc<str>, Carried>,
+    pub(super) windows: Windows,
 }
 
 /// What classes had counted when they left a parent, or came to it.
@@ -59,6 +61,7 @@ impl Ledger {
                 .collect(),
             grace: link.rate.time_for(2 * u64::from(link.frame_bytes())) + timing.margin,
             carried: HashMap::new(),
+            windows: Windows::default(),
         };
         ledger.set_bounds(
             link,
@@ -94,6 +97,7 @@ impl Ledger {
         }
         let kept = |id: usize| origins[id].map(|origin| self.rows[origin].clone());
         let mut next = Self::with_rows(new, timing, kept);
+        next.windows = self.windows.clone();
 
         let before: HashMap<_, _> = parents(old).into_iter().collect();
         for (name, after) in parents(new) {

@@ -3,6 +3,7 @@
 pub mod delays;
 pub mod ledger;
 pub mod objectives;
+mod ratios;
 pub mod report;
 mod row;
 pub mod snapshot;

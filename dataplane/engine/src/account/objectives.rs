@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use serde::{Deserialize, Serialize};
 use weir_schedulers::{Nanos, Rate};
 
+use super::ratios::{self, Harm};
 use super::report::seconds;
 use crate::{Entry, LinkSnapshot, Tally};
 
@@ -12,8 +13,6 @@ use crate::{Entry, LinkSnapshot, Tally};
 const RATE_TOLERANCE: f64 = 0.01;
 /// How far from its ratio a class may be and have met it.
 const RATIO_TOLERANCE: f64 = 0.1;
-/// With fewer drops among the siblings, their loss ratios are chance.
-const TELLING_DROPS: u64 = 100;
 
 /// A kind of objective, named as in the config.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -25,7 +24,8 @@ pub enum ObjectiveKind {
     MaxLoss,
     /// In bit/s, against the rate sent. Met if the class got it whenever it had packets waiting.
     MinRate,
-    /// Against the mean delay, in the unit that fits the siblings best. Met within 10%.
+    /// Against the mean delay while it and its siblings were queueing, in the unit that fits them
+    /// best. Met within 10%.
     DelayRatio,
     /// Likewise, against the loss.
     LossRatio,
@@ -70,61 +70,26 @@ impl LinkSnapshot {
 /// Judges the classes of one link.
 pub(super) struct Judge<'a> {
     elapsed: Nanos,
-    /// By parent: the mean delay, and the loss, that a ratio of 1 stands for.
-    units: HashMap<Option<&'a str>, [Option<f64>; 2]>,
+    ratios: HashMap<(&'a str, Harm), f64>,
 }
 
 impl<'a> Judge<'a> {
     pub fn new(link: &'a LinkSnapshot, elapsed: Nanos) -> Self {
-        let mut families: HashMap<_, Vec<&Entry>> = HashMap::new();
-        for entry in &link.classes {
-            let terms = &entry.service.terms;
-            if terms.delay_ratio.or(terms.loss_ratio).is_some()
-                && entry.tally.received_packets() > 0
-            {
-                families
-                    .entry(entry.parent.as_deref())
-                    .or_default()
-                    .push(entry);
-            }
-        }
-        // Classes that wait less than for the frame ahead of them are not queueing.
-        let telling_delay = seconds(link.rate.time_for(link.frame_bytes.into()));
-        let units = |family: Vec<&Entry>| {
-            let queued = family
-                .iter()
-                .any(|entry| mean_delay(&entry.tally) > telling_delay);
-            let drops: u64 = family
-                .iter()
-                .map(|entry| entry.tally.dropped_packets())
-                .sum();
-            let delays = family.iter().filter_map(|entry| {
-                Some(mean_delay(&entry.tally) / entry.service.terms.delay_ratio?)
-            });
-            let losses = family
-                .iter()
-                .filter_map(|entry| Some(loss(&entry.tally) / entry.service.terms.loss_ratio?));
-            [
-                unit(delays).filter(|_| queued),
-                unit(losses).filter(|_| drops >= TELLING_DROPS),
-            ]
-        };
-        let units = families
-            .into_iter()
-            .map(|(parent, family)| (parent, units(family)));
         Self {
             elapsed,
-            units: units.collect(),
+            ratios: ratios::measure(link),
         }
     }
 
     pub fn objectives(&self, entry: &Entry) -> impl Iterator<Item = (ObjectiveKind, Objective)> {
         let (terms, tally) = (&entry.service.terms, &entry.tally);
-        let units = self
-            .units
-            .get(&entry.parent.as_deref())
-            .filter(|_| tally.received_packets() > 0);
-        let [delay_unit, loss_unit] = units.copied().unwrap_or_default();
+        let ratio = |harm: Harm| {
+            let target = harm.ratio(terms)?;
+            Some(ratio(
+                target,
+                self.ratios.get(&(&*entry.name, harm)).copied(),
+            ))
+        };
         [
             (
                 ObjectiveKind::MaxDelay,
@@ -140,18 +105,8 @@ impl<'a> Judge<'a> {
                     .min_rate
                     .map(|floor| min_rate(floor, tally, self.elapsed)),
             ),
-            (
-                ObjectiveKind::DelayRatio,
-                terms
-                    .delay_ratio
-                    .map(|target| ratio(target, mean_delay(tally), delay_unit)),
-            ),
-            (
-                ObjectiveKind::LossRatio,
-                terms
-                    .loss_ratio
-                    .map(|target| ratio(target, loss(tally), loss_unit)),
-            ),
+            (ObjectiveKind::DelayRatio, ratio(Harm::Delay)),
+            (ObjectiveKind::LossRatio, ratio(Harm::Loss)),
         ]
         .into_iter()
         .filter_map(|(kind, objective)| Some((kind, objective?)))
@@ -187,8 +142,7 @@ fn min_rate(floor: Rate, tally: &Tally, elapsed: Nanos) -> Objective {
     }
 }
 
-fn ratio(target: f64, value: f64, unit: Option<f64>) -> Objective {
-    let measured = unit.map(|unit| value / unit);
+fn ratio(target: f64, measured: Option<f64>) -> Objective {
     let met = measured.is_none_or(|measured| (measured / target - 1.0).abs() <= RATIO_TOLERANCE);
     Objective {
         target,
@@ -197,24 +151,10 @@ fn ratio(target: f64, value: f64, unit: Option<f64>) -> Objective {
     }
 }
 
-/// The median of two or more values, so that one class which its floor has lifted out of
-/// proportion does not fail its siblings.
-fn unit(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<f64> = values.collect();
-    values.sort_by(f64::total_cmp);
-    let count = values.len();
-    let median = || values[(count - 1) / 2].midpoint(values[count / 2]);
-    (count >= 2).then(median).filter(|&median| median > 0.0)
-}
-
 pub(super) fn mean_delay(tally: &Tally) -> f64 {
     tally.delays.sum as f64 * seconds(1) / tally.sent_packets.max(1) as f64
 }
 
 fn loss(tally: &Tally) -> f64 {
-    let excess = tally.excess_sent_packets + tally.excess_dropped_packets;
-    let dropped = tally
-        .dropped_packets()
-        .saturating_sub(tally.excess_dropped_packets);
-    dropped as f64 / tally.received_packets().saturating_sub(excess).max(1) as f64
+    tally.lost_packets() as f64 / tally.conformant_packets().max(1) as f64
 }

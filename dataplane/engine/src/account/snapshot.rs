@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use weir_config::{Class, Link};
 use weir_schedulers::{ClassId, ClassState, Nanos, Rate, Service};
 
+use super::ratios::Past;
 use crate::{Ledger, Tally};
 
 /// Which classes a snapshot lists. A parent's sums cover all its classes, listed or not.
@@ -70,6 +71,7 @@ pub struct Entry {
     pub tally: Tally,
     /// What the scheduler believes about it.
     pub state: ClassState,
+    pub(super) past: Past,
 }
 
 /// The counters of one port.
@@ -119,11 +121,12 @@ impl Snapshot {
             let before: HashMap<_, _> = earlier
                 .classes
                 .iter()
-                .map(|entry| (&entry.name, &entry.tally))
+                .map(|entry| (&entry.name, entry))
                 .collect();
             for entry in &mut link.classes {
                 if let Some(before) = before.get(&entry.name) {
-                    entry.tally.remove(before);
+                    entry.tally.remove(&before.tally);
+                    entry.past.remove(before);
                 }
             }
         }
@@ -173,6 +176,7 @@ impl Ledger {
             };
             reader.read(&control, top, &mut total);
         }
+        self.windows.recall(&mut reader.entries);
         LinkSnapshot {
             name: link.name.clone(),
             rate: link.rate,
@@ -237,6 +241,7 @@ impl Reader<'_> {
             service: class.service.clone(),
             tally: Tally::default(),
             state,
+            past: Past::default(),
         });
         for child in &class.classes {
             self.read(child, here, &mut tally);

@@ -40,6 +40,17 @@ impl Tally {
         self.sent_packets + self.dropped_packets() + self.queued_packets
     }
 
+    /// Packets received that were not beyond a contract.
+    pub(super) fn conformant_packets(&self) -> u64 {
+        let excess = self.excess_sent_packets + self.excess_dropped_packets;
+        self.received_packets().saturating_sub(excess)
+    }
+
+    /// Of those, the ones dropped.
+    pub(super) fn lost_packets(&self) -> u64 {
+        (self.dropped_packets()).saturating_sub(self.excess_dropped_packets)
+    }
+
     pub(super) fn add(&mut self, other: &Self) {
         self.combine(other, u64::saturating_add);
         self.queued_packets += other.queued_packets;

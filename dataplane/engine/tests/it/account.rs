@@ -60,6 +60,7 @@ impl Bench {
                 }
                 burst.clear();
             }
+            self.shaper.ledger().tend(&self.link, self.now);
         }
     }
 
@@ -133,6 +134,84 @@ fn ratios_are_judged_only_under_load() {
             .values()
             .all(|objective| objective.met && objective.measured.is_none())
     );
+}
+
+/// Three classes with ratios of 1, 2 and 4, on a link that carries ten packets a millisecond.
+fn proportional(scheduler: &str) -> Bench {
+    let keys = [1, 2, 4].map(|ratio| format!("delay_ratio: {ratio}, loss_ratio: {ratio}"));
+    let classes = classes(&keys.each_ref().map(String::as_str));
+    Bench::new(link(&format!(
+        "rate: 80Mbit, buffer: 200 packets, scheduler: {scheduler}, {classes}"
+    )))
+}
+
+/// Whether every class has a measure of `kind`, and whether they all met it.
+fn verdict(snapshot: &Snapshot, kind: ObjectiveKind) -> Option<bool> {
+    let objectives = snapshot.links[0].objectives(snapshot.elapsed).into_iter();
+    let mut objectives = objectives.filter(|&(_, other, _)| other == kind);
+    objectives.try_fold(true, |met, (_, _, objective)| {
+        objective.measured.map(|_| met && objective.met)
+    })
+}
+
+#[test]
+fn quiet_spells_do_not_dilute_ratios() {
+    for (scheduler, met) in [("jobs", true), ("fifo", false), ("priority", false)] {
+        let mut bench = proportional(scheduler);
+        for _ in 0..2 {
+            bench.offer(5000, &[4, 4, 4]);
+            bench.offer(5000, &[1, 0, 5]);
+            bench.reload(bench.link.clone());
+        }
+        for kind in [ObjectiveKind::DelayRatio, ObjectiveKind::LossRatio] {
+            let verdict = verdict(&bench.snapshot(), kind);
+            assert_eq!(verdict, Some(met), "{kind:?} under {scheduler}");
+        }
+    }
+}
+
+#[test]
+fn quiet_spells_do_not_make_ratios_either() {
+    // All wait alike under load, but over the whole run their means are as 1:2:4.
+    let mut bench = proportional("fifo");
+    bench.offer(3000, &[4, 4, 4]);
+    bench.offer(12_000, &[3, 1, 0]);
+    let report = bench.report();
+    let mean = |class: &str| report.classes[class].delay_seconds.mean;
+    assert!(
+        (3.6..4.4).contains(&(mean("c2") / mean("c0"))),
+        "{report:?}"
+    );
+    assert_eq!(
+        verdict(&bench.snapshot(), ObjectiveKind::DelayRatio),
+        Some(false)
+    );
+}
+
+#[test]
+fn classes_that_never_meet_have_no_ratios() {
+    let mut bench = proportional("fifo");
+    for packets in [[12, 0, 0], [0, 12, 0], [0, 0, 12]] {
+        bench.offer(1000, &packets);
+        bench.offer(1000, &packets.map(|count| count / 2));
+        // Windows follow the clock, so this ends one where the class stops.
+        bench.now += SECOND;
+        bench.shaper.ledger().tend(&bench.link, bench.now);
+    }
+    assert_eq!(verdict(&bench.snapshot(), ObjectiveKind::DelayRatio), None);
+}
+
+#[test]
+fn recent_ratios_forget_what_came_before() {
+    let mut bench = proportional("fifo");
+    bench.offer(4000, &[4, 4, 4]);
+    bench.reload(proportional("jobs").link);
+    bench.offer(1000, &[4, 4, 4]);
+    let earlier = bench.snapshot();
+    bench.offer(2000, &[4, 4, 4]);
+    let (all, kind) = (bench.snapshot(), ObjectiveKind::DelayRatio);
+    assert_eq!(verdict(&all, kind), Some(false));
+    assert_eq!(verdict(&all.since(&earlier), kind), Some(true));
 }
 
 #[test]

@@ -311,7 +311,7 @@ and 2. A 100 Mbit/s link with 200 packets of buffer carries twelve on-off UDP fl
 at 8 ms and 1% loss, and twelve TCP flows in each of classes 2, 3 and 4, whose delays and losses are to
 be as 1:2:4. Class 2 has a floor of 35 Mbit/s. The TCP flows are greedy for ten seconds and nearly
 idle for the next ten. Ratios can hold only under load, so they are taken from the half seconds in
-which the link is full; the report's verdict on them is of the whole run, and reads as missed.";
+which the link is full.";
 
 const DEPARTURES: &[&str] = &[
     "The paper has two bottlenecks in a row. This is one of them, with the two senders that meet there.",
