@@ -1,6 +1,7 @@
 //! Millions of packets a second through the simulator under `jobs`: `cargo bench -p weir-sim`.
 //!
 //! The link has the QoSbox paper's four classes. An argument picks the cases whose names hold it.
+//! All but TCP take a second thread if they can; under `taskset -c 0` they cannot.
 
 use std::error::Error;
 use std::time::Instant;
@@ -51,6 +52,10 @@ fn main() -> Result<(), Box<dyn Error>> {
         .write(&mut capture)
         .generate(&poisson)?;
 
+    match std::thread::available_parallelism()?.get() {
+        1 => println!("One thread."),
+        _ => println!("Two threads, but one for TCP."),
+    }
     let replay = |simulation: Simulation| simulation.replay(Capture::open(capture.path())?);
     measure("capture", || replay(Simulation::new(jobs)))?;
     measure("capture, for a page", || {

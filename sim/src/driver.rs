@@ -4,28 +4,33 @@
 //! as a live lcore queues a whole burst before it sends.
 
 use weir_config::Link;
-use weir_engine::{Classifier, Scope, Shaper, Snapshot};
-use weir_schedulers::{Burst, Nanos, Pace, Packet, Poll, Timing};
+use weir_engine::{Frame, Scope, Shaper, Snapshot};
+use weir_schedulers::{Nanos, Pace, Packet, Poll, Timing};
 
-use crate::parcel::{Parcel, Pool};
 use crate::{Error, NEVER, Timeline};
 
-/// Events between reports of progress: a hundredth of a second or so.
-const PROGRESS_EVERY: u64 = 1 << 16;
+/// Arrivals between reports of progress: a few milliseconds' worth.
+const PROGRESS_EVERY: u64 = 1 << 15;
+/// Arrivals between looks at the ledger, for each class. With fewer, reading its histograms would
+/// slow a run of sparse traffic; with more, the windows of a slow link would be too long.
+const TEND_EVERY: u64 = 256;
 
 /// Where packets come from, and where they go when they have been sent.
 pub(crate) trait Feed {
-    /// What it remembers about each packet.
-    type Tag: Default;
+    /// What goes with each descriptor.
+    type Parcel: Frame;
 
     /// The time of its next event, which never goes back; [`NEVER`] when it has ended.
     fn next_time(&self) -> Nanos;
 
-    /// Runs that event, which may bring a packet.
-    fn step(&mut self, pool: &mut Pool<Self::Tag>) -> Result<Option<Parcel<Self::Tag>>, Error>;
+    /// Runs that event, which may bring a classified packet.
+    fn step(&mut self) -> Result<Option<(Packet, Self::Parcel)>, Error>;
 
-    /// Learns that a packet has been sent.
-    fn sent(&mut self, departure: Departure, parcel: &Parcel<Self::Tag>) -> Result<(), Error>;
+    /// Takes back a packet that has been sent.
+    fn sent(&mut self, departure: Departure, parcel: Self::Parcel) -> Result<(), Error>;
+
+    /// Takes back one that will not be.
+    fn dropped(&mut self, parcel: Self::Parcel);
 
     /// How far it has come, from 0 to 1, if it knows.
     fn progress(&self) -> Option<f64>;
@@ -51,7 +56,7 @@ pub(crate) struct Watchers<'a> {
 }
 
 impl Watchers<'_> {
-    #[inline]
+    #[inline(always)]
     fn sent(&mut self, start: Nanos, packet: &Packet) {
         if let Some(timeline) = &mut self.timeline {
             timeline.sent(start, packet);
@@ -73,10 +78,9 @@ pub(crate) struct Driver<'a, 'w, F: Feed> {
     link: &'a Link,
     feed: &'a mut F,
     watchers: &'a mut Watchers<'w>,
-    classifier: Classifier,
-    shaper: Shaper<Parcel<F::Tag>>,
-    burst: Burst<Parcel<F::Tag>>,
-    pool: Pool<F::Tag>,
+    shaper: Shaper<F::Parcel>,
+    /// The time of the last arrival, or of the last time that the link was asked.
+    now: Nanos,
     pace: Pace,
     /// When the link is next to be asked for a packet.
     wake: Nanos,
@@ -95,10 +99,8 @@ impl<'a, 'w, F: Feed> Driver<'a, 'w, F> {
             link,
             feed,
             watchers,
-            classifier: Classifier::new(link),
             shaper: Shaper::new(link, capacity, Timing::EXACT),
-            burst: Burst::new(),
-            pool: Pool::default(),
+            now: 0,
             pace: Pace::new(link.rate),
             wake: NEVER,
             busy_until: 0,
@@ -107,76 +109,69 @@ impl<'a, 'w, F: Feed> Driver<'a, 'w, F> {
 
     /// Runs until the feed has ended and the queues are empty.
     pub fn run(mut self) -> Result<Snapshot, Error> {
-        let mut now = 0;
-        for events in 1.. {
-            let next = self.feed.next_time();
-            if self.wake < next {
-                now = self.wake;
-                self.depart(now)?;
-            } else if next == NEVER {
-                break;
-            } else if let Some(parcel) = self.feed.step(&mut self.pool)? {
-                now = next;
-                self.arrive(now, parcel);
-            }
-            if events % PROGRESS_EVERY == 0
+        let stint = TEND_EVERY * u64::from(self.link.root.leaf_count() + 1);
+        let mut unreported = 0;
+        while self.advance(stint.min(PROGRESS_EVERY))? {
+            self.shaper.ledger().tend(self.link, self.now);
+            unreported += stint;
+            if unreported >= PROGRESS_EVERY
                 && let Some(on_progress) = &mut self.watchers.on_progress
             {
                 on_progress(self.feed.progress());
+                unreported = 0;
             }
         }
         Ok(Snapshot {
-            elapsed: now.max(self.busy_until),
+            elapsed: self.now.max(self.busy_until),
             links: vec![self.shaper.ledger().snapshot(self.link, Scope::All)],
             ..Snapshot::default()
         })
     }
 
-    #[inline]
-    fn arrive(&mut self, now: Nanos, parcel: Parcel<F::Tag>) {
-        self.burst.payloads.push(parcel);
-        self.classifier.classify(now, &mut self.burst);
-        self.shaper
-            .enqueue(now, &mut self.burst, |parcel, packet, _| {
-                self.watchers.dropped(now, packet);
-                self.pool.give(parcel);
+    /// Runs up to this many arrivals, and the departures between them. False once the run is over.
+    #[inline(never)]
+    fn advance(&mut self, mut arrivals: u64) -> Result<bool, Error> {
+        while arrivals > 0 {
+            let next = self.feed.next_time();
+            if self.wake < next {
+                self.depart()?;
+            } else if next == NEVER {
+                return Ok(false);
+            } else if let Some((packet, parcel)) = self.feed.step()? {
+                self.arrive(packet, parcel);
+                arrivals -= 1;
+            }
+            self.shaper.take_dropped(|parcel, packet, _| {
+                self.watchers.dropped(self.now, packet);
+                self.feed.dropped(parcel);
             });
-        self.wake = now.max(self.busy_until);
-    }
-
-    #[inline]
-    fn depart(&mut self, now: Nanos) -> Result<(), Error> {
-        let poll = self
-            .shaper
-            .dequeue(now, &mut self.burst, |parcel, packet, _| {
-                self.watchers.dropped(now, packet);
-                self.pool.give(parcel);
-            });
-        match poll {
-            Poll::Sent { start } => return self.transmit(start),
-            Poll::Until(time) => self.wake = time.max(now + 1),
-            Poll::Empty => self.wake = NEVER,
         }
-        Ok(())
+        Ok(true)
     }
 
-    #[inline]
-    fn transmit(&mut self, start: Nanos) -> Result<(), Error> {
-        let Burst { payloads, packets } = &mut self.burst;
-        self.shaper.sent(start, packets);
-        for (parcel, packet) in payloads.drain(..).zip(&*packets) {
+    #[inline(always)]
+    fn arrive(&mut self, packet: Packet, parcel: F::Parcel) {
+        self.now = packet.arrival;
+        self.wake = self.now.max(self.busy_until);
+        self.shaper.enqueue_one(parcel, packet);
+    }
+
+    #[inline(always)]
+    fn depart(&mut self) -> Result<(), Error> {
+        self.now = self.wake;
+        let mut told = Ok(());
+        let poll = self.shaper.send_one(self.now, |start, parcel, packet| {
             let end = start.saturating_add(self.pace.time_for(packet.wire_bytes.into()));
             self.busy_until = end;
             self.watchers.sent(start, packet);
-            self.feed.sent(Departure { start, end, packet }, &parcel)?;
-            self.pool.give(parcel);
-        }
-        packets.clear();
-        // The link has nothing to give while it is busy, so it is not asked.
-        self.wake = match self.shaper.queued() {
-            0 => NEVER,
-            _ => self.busy_until,
+            told = self.feed.sent(Departure { start, end, packet }, parcel);
+        });
+        self.wake = match poll {
+            // The link has nothing to give while it is busy, so it is not asked.
+            Poll::Sent { .. } if self.shaper.queued() > 0 => self.busy_until,
+            Poll::Until(time) => time.max(self.now + 1),
+            _ => NEVER,
         };
-        Ok(())
+        told
     }
 }

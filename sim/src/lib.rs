@@ -29,6 +29,7 @@ mod markup;
 mod page;
 mod parcel;
 pub mod plot;
+mod relay;
 mod simulation;
 mod timeline;
 mod traffic;

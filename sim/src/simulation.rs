@@ -10,9 +10,12 @@ use crate::capacity::capacity;
 use crate::capture::Replay;
 use crate::driver::{Driver, Feed, Watchers};
 use crate::traffic::Generator;
-use crate::{Capture, Error, Timeline, Traffic};
+use crate::{Capture, Error, Timeline, Traffic, relay};
 
 /// A run that is yet to be made.
+///
+/// A long one takes a second thread, unless TCP, [`Self::write`] or [`Self::on_sent`] must learn of
+/// each packet that is sent. The outcome is the same either way.
 #[must_use]
 pub struct Simulation<'a> {
     link: &'a Link,
@@ -79,9 +82,11 @@ impl<'a> Simulation<'a> {
 
     /// Replays a capture.
     pub fn replay(mut self, capture: Capture) -> Result<Outcome, Error> {
-        let capacity = capacity(self.link, capture.most_packets(), Capture::SHORTEST_FRAME);
+        let (offered, is_blind) = (capture.most_packets(), self.output.is_none());
+        let capacity = capacity(self.link, offered, Capture::SHORTEST_FRAME);
         let mut replay = Replay::new(capture, self.link, self.output.take())?;
-        let mut outcome = self.run(capacity, &mut replay)?;
+        let apart = is_blind && relay::is_worthwhile(offered);
+        let mut outcome = self.run(capacity, &mut replay, apart)?;
         outcome.warnings.splice(..0, replay.finish()?);
         Ok(outcome)
     }
@@ -90,15 +95,23 @@ impl<'a> Simulation<'a> {
     pub fn generate(mut self, traffic: &'a Traffic) -> Result<Outcome, Error> {
         let offered = traffic.most_packets(self.link.framing);
         let capacity = capacity(self.link, offered, traffic.shortest_frame());
-        let mut generator = Generator::new(traffic, self.link.framing, self.output.take())?;
-        let mut outcome = self.run(capacity, &mut generator)?;
+        let mut generator = Generator::new(traffic, self.link, self.output.take())?;
+        let apart = generator.is_blind() && relay::is_worthwhile(offered);
+        let mut outcome = self.run(capacity, &mut generator, apart)?;
         generator.finish()?;
         outcome.snapshot.elapsed = outcome.snapshot.elapsed.max(traffic.duration());
         Ok(outcome)
     }
 
-    fn run(mut self, capacity: u32, feed: &mut impl Feed) -> Result<Outcome, Error> {
-        let snapshot = Driver::new(self.link, capacity, feed, &mut self.watchers).run()?;
+    /// Runs `feed`, which may be on a thread `apart` from the link's.
+    fn run(mut self, capacity: u32, feed: &mut impl Feed, apart: bool) -> Result<Outcome, Error> {
+        let (link, watchers) = (self.link, &mut self.watchers);
+        let relayed = match apart && watchers.on_sent.is_none() {
+            true => relay::run(link, capacity, feed, watchers),
+            false => None,
+        };
+        let snapshot =
+            relayed.unwrap_or_else(|| Driver::new(link, capacity, feed, watchers).run())?;
         let unheld = snapshot.links[0].total.drops[DropReason::Pool as usize];
         let warning = format!(
             "the simulator holds {capacity} packets at once, so it dropped {unheld} that the \

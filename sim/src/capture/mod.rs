@@ -100,7 +100,7 @@ impl Capture {
             .map_or(u64::MAX, |size| size / RECORD_HEADER_BYTES as u64)
     }
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Result<Option<Record<'_>>, Error> {
         let record = match &mut self.format {
             Format::Pcap(pcap) => pcap.next(&mut self.stream),
@@ -188,14 +188,14 @@ fn unknown_format(start: &[u8]) -> Problem {
 }
 
 impl Pcap {
-    #[inline]
+    #[inline(always)]
     fn next<'a>(&self, stream: &'a mut Stream) -> Result<Option<Record<'a>>, Fault> {
         if stream.has_ended()? {
             return Ok(None);
         }
         let header = stream.take(RECORD_HEADER_BYTES)?;
-        let [seconds, ticks, kept, original_length] =
-            [0, 4, 8, 12].map(|at| self.order.u32(header, at));
+        let word = |at| self.order.u32(header, at);
+        let (seconds, ticks, kept, original_length) = (word(0), word(4), word(8), word(12));
         check_lengths(kept, original_length)?;
         Ok(Some(Record {
             time: Some(u64::from(seconds) * SECOND + u64::from(ticks) * self.tick),

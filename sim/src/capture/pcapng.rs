@@ -117,8 +117,8 @@ impl Section {
 
     fn packet<'a>(&self, kind: u32, body: &'a [u8]) -> Result<Record<'a>, Fault> {
         let (header, rest) = body.split_at_checked(20).ok_or_else(too_short)?;
-        let [id, high, low, kept, original] =
-            [0, 4, 8, 12, 16].map(|at| self.order.u32(header, at));
+        let word = |at| self.order.u32(header, at);
+        let (id, high, low, kept, original) = (word(0), word(4), word(8), word(12), word(16));
         let interface = self.interface(match kind {
             OLD_PACKET_BLOCK => self.order.u16(header, 0).into(),
             _ => id,

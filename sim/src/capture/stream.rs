@@ -57,9 +57,13 @@ impl Order {
         u16::from_le_bytes(self.little(bytes, at))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn u32(self, bytes: &[u8], at: usize) -> u32 {
-        u32::from_le_bytes(self.little(bytes, at))
+        let number = u32::from_le_bytes(Self::Little.little(bytes, at));
+        match self {
+            Self::Little => number,
+            Self::Big => number.swap_bytes(),
+        }
     }
 
     pub fn i64(self, bytes: &[u8], at: usize) -> i64 {
@@ -104,8 +108,11 @@ impl Stream {
 
     #[inline]
     pub fn has_ended(&mut self) -> Result<bool, Fault> {
-        match self.peek(1) {
-            Ok(_) => Ok(false),
+        if self.start < self.end {
+            return Ok(false);
+        }
+        match self.fill(1) {
+            Ok(()) => Ok(false),
             Err(Fault::CutOff) => Ok(true),
             Err(fault) => Err(fault),
         }

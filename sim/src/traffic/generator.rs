@@ -6,8 +6,8 @@ use std::collections::binary_heap::PeekMut;
 use std::io::{self, Write};
 
 use rand::{RngExt, SeedableRng};
-use weir_config::Framing;
-use weir_schedulers::Nanos;
+use weir_config::{Framing, Link};
+use weir_schedulers::{Nanos, Packet};
 
 use super::header::Template;
 use super::open_loop::{OpenLoop, Pattern};
@@ -15,7 +15,7 @@ use super::tcp::Connection;
 use super::{Model, Random, Source, Traffic};
 use crate::capture::{Medium, Writer};
 use crate::driver::{Departure, Feed};
-use crate::parcel::{Parcel, Pool};
+use crate::parcel::{Intake, Parcel};
 use crate::{Error, NEVER};
 
 pub(crate) struct Generator<'a> {
@@ -23,6 +23,7 @@ pub(crate) struct Generator<'a> {
     /// Times and flows. An entry whose time is no longer its flow's `due` is passed over.
     agenda: BinaryHeap<Reverse<Entry>>,
     duration: Nanos,
+    intake: Intake<Segment>,
     writer: Option<Writer<'a>>,
 }
 
@@ -66,7 +67,7 @@ enum Behaviour<'a> {
 impl<'a> Generator<'a> {
     pub fn new(
         traffic: &'a Traffic,
-        framing: Framing,
+        link: &Link,
         output: Option<&'a mut dyn Write>,
     ) -> io::Result<Self> {
         let mut seeds = Random::seed_from_u64(traffic.seed);
@@ -76,7 +77,7 @@ impl<'a> Generator<'a> {
             for number in 0..source.flows {
                 let template = source.fields.template(number, flows.len());
                 let random = Random::seed_from_u64(seeds.random());
-                flows.push(Flow::new(source, number, template, framing, random));
+                flows.push(Flow::new(source, number, template, link.framing, random));
             }
         }
         let entries = flows.iter().enumerate();
@@ -86,8 +87,15 @@ impl<'a> Generator<'a> {
             agenda: agenda.collect(),
             flows,
             duration: traffic.duration,
+            intake: Intake::new(link),
             writer: writer.transpose()?,
         })
+    }
+
+    /// Whether it need not learn which packets are sent.
+    pub fn is_blind(&self) -> bool {
+        let is_open = |flow: &Flow| matches!(flow.behaviour, Behaviour::OpenLoop(_));
+        self.writer.is_none() && self.flows.iter().all(is_open)
     }
 
     pub fn finish(self) -> io::Result<()> {
@@ -156,7 +164,7 @@ impl Behaviour<'_> {
 }
 
 impl Feed for Generator<'_> {
-    type Tag = Segment;
+    type Parcel = Parcel<Segment>;
 
     #[inline]
     fn next_time(&self) -> Nanos {
@@ -166,8 +174,8 @@ impl Feed for Generator<'_> {
         }
     }
 
-    #[inline]
-    fn step(&mut self, pool: &mut Pool<Segment>) -> Result<Option<Parcel<Segment>>, Error> {
+    #[inline(always)]
+    fn step(&mut self) -> Result<Option<(Packet, Parcel<Segment>)>, Error> {
         let Some(mut first) = self.agenda.peek_mut() else {
             return Ok(None);
         };
@@ -177,24 +185,28 @@ impl Feed for Generator<'_> {
             PeekMut::pop(first);
             return Ok(None);
         }
-        let packet = flow.step();
+        let (now, packet) = (flow.due, flow.step());
         if flow.due == NEVER {
             PeekMut::pop(first);
         } else {
             first.0 = Entry::new(flow.due, index);
         }
         Ok(packet.map(|(length, segment)| {
-            let mut parcel = pool.take();
-            flow.template.stamp(&mut parcel.0.bytes, length, segment);
-            parcel.0.length = length;
-            parcel.0.tag = segment.map(|segment| (index, segment));
-            parcel
+            let mut frame = self.intake.take();
+            flow.template.stamp(&mut frame.bytes, length, segment);
+            frame.length = length;
+            frame.tag = segment.map(|segment| (index, segment));
+            let kept = segment.is_some() || self.writer.is_some();
+            self.intake.classify(now, frame, kept)
         }))
     }
 
     #[inline]
-    fn sent(&mut self, departure: Departure, parcel: &Parcel<Segment>) -> Result<(), Error> {
-        if let Some((index, segment)) = parcel.0.tag
+    fn sent(&mut self, departure: Departure, parcel: Parcel<Segment>) -> Result<(), Error> {
+        let Some(frame) = &parcel.0 else {
+            return Ok(());
+        };
+        if let Some((index, segment)) = frame.tag
             && let flow = &mut self.flows[index]
             && let Behaviour::Tcp(connection, _) = &mut flow.behaviour
         {
@@ -205,9 +217,15 @@ impl Feed for Generator<'_> {
             }
         }
         if let Some(writer) = &mut self.writer {
-            writer.write(departure.start, &[], &parcel.0.bytes, parcel.0.length)?;
+            writer.write(departure.start, &[], &frame.bytes, frame.length)?;
         }
+        self.intake.give(parcel);
         Ok(())
+    }
+
+    #[inline]
+    fn dropped(&mut self, parcel: Parcel<Segment>) {
+        self.intake.give(parcel);
     }
 
     fn progress(&self) -> Option<f64> {

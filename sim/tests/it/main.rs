@@ -8,4 +8,5 @@ mod page;
 mod sources;
 mod support;
 mod tcp;
+mod threads;
 mod traffic_files;
