@@ -42,6 +42,20 @@ struct Class {
     credit_bytes: i64,
 }
 
+impl Drr {
+    /// Gives out at once the quanta of all the coming rounds in which no class could send.
+    #[cold]
+    fn skip_silent_rounds(&mut self) {
+        let silent = |class: Class| (-class.credit_bytes).max(0) / class.quantum_bytes;
+        let rounds = self.round.iter().map(|&index| silent(self.classes[index]));
+        let rounds = rounds.min().unwrap_or(0);
+        for &index in &self.round {
+            let class = &mut self.classes[index];
+            class.credit_bytes += rounds * class.quantum_bytes;
+        }
+    }
+}
+
 impl Policy for Drr {
     fn set_terms(&mut self, terms: &[Terms]) {
         let least = least_weight(terms);
@@ -61,6 +75,7 @@ impl Policy for Drr {
 
     #[inline]
     fn pick(&mut self, _cx: &Context) -> Result<Turn, Nanos> {
+        let mut passed = 0;
         loop {
             let index = *self.round.front().ok_or(Nanos::MAX)?;
             let class = &mut self.classes[index];
@@ -70,6 +85,10 @@ impl Policy for Drr {
             // Only a frame over the MTU leaves a debt that one quantum does not pay.
             class.credit_bytes += class.quantum_bytes;
             self.round.rotate_left(1);
+            passed += 1;
+            if passed == self.round.len() {
+                self.skip_silent_rounds();
+            }
         }
     }
 

@@ -115,8 +115,7 @@ fn a_link_of_400_gbit_keeps_its_rate_through_a_year_of_uptime() {
     for kind in every_kind() {
         let mut lab = link(kind, bps, Timing::EXACT);
         for month in 1..=12 {
-            // `drr` would take millions of rounds to save up for one.
-            for class in (0..2).filter(|_| kind != Kind::Drr) {
+            for class in 0..2 {
                 lab.add(Source::constant(class, bps, u32::MAX));
             }
             lab.run_for(20 * SECOND);
