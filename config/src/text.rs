@@ -97,13 +97,23 @@ fn decode_mixed(bytes: &[u8]) -> String {
     text
 }
 
-/// The first line with a run of bytes that is not UTF-8 and too long for Western text, where
-/// accented letters stand among plain ones.
+/// The first line with a run of bytes that is neither UTF-8 nor Western text, where accented
+/// letters and signs stand in ones and twos among plain letters.
 fn foreign_line(bytes: &[u8]) -> Option<u32> {
     if str::from_utf8(bytes).is_ok() || bytes.contains(&0) {
         return None;
     }
-    let is_foreign = |run: &[u8]| run.len() >= 4 && str::from_utf8(run).is_err();
+    const NO_BREAK_SPACE: u8 = 0xa0;
+    const FIRST_LETTER: u8 = 0xc0;
+    const UNASSIGNED: [u8; 5] = [0x81, 0x8d, 0x8f, 0x90, 0x9d];
+    let is_western = |word: &[u8]| match word {
+        _ if word.iter().any(|byte| UNASSIGNED.contains(byte)) => false,
+        &[first, second] => first.max(second) >= FIRST_LETTER,
+        _ => word.len() < 2,
+    };
+    let is_foreign = |run: &[u8]| {
+        str::from_utf8(run).is_err() && !run.split(|&byte| byte == NO_BREAK_SPACE).all(is_western)
+    };
     let mut lines = bytes.split(|&byte| byte == b'\n');
     let index = lines.position(|line| line.split(u8::is_ascii).any(is_foreign))?;
     Some(index as u32 + 1)

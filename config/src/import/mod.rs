@@ -8,6 +8,7 @@ mod draft;
 mod filter;
 mod hfsc;
 mod libreqos;
+mod remarks;
 mod tc;
 mod words;
 mod write;
@@ -16,8 +17,9 @@ use std::path::Path;
 
 use weir_schedulers::Rate;
 
-use self::draft::{DraftLink, Remarks};
-use crate::{Config, Diagnostic, Diagnostics, Problem, limits, text};
+use self::draft::DraftLink;
+use self::remarks::Remarks;
+use crate::{Config, Diagnostic, Diagnostics, Problem, limits};
 
 const CONFIG_FILE: &str = "weir.yaml";
 
@@ -64,8 +66,8 @@ fn single_file(
     rate: Option<Rate>,
     read: fn(&str, Option<Rate>, &mut Remarks) -> Vec<DraftLink>,
 ) -> Result<Imported, Diagnostics> {
-    let source = text::read(file, limits::FILE_BYTES)?;
     let mut remarks = Remarks::new(file);
+    let source = remarks.read(limits::FILE_BYTES)?;
     let links = read(&source, rate, &mut remarks);
     let notes = remarks.finish()?;
     let text = write::config(&[file], &notes, &links);

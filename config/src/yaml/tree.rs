@@ -72,10 +72,14 @@ fn syntax(error: &ScanError, text: &str) -> Fault {
     let line = error.marker().line();
     let source = text.lines().nth(line.saturating_sub(1)).unwrap_or("");
     let indent = &source[..source.len() - source.trim_start().len()];
+    // After a key, such a space makes its line a text that runs on into the next.
+    let before = text.lines().nth(line.saturating_sub(2)).unwrap_or("");
     let cure = if indent.contains(|c| c != ' ') {
         "indent with plain spaces, not tabs"
     } else if source.contains('\u{a0}') {
         "replace the no-break spaces on this line with plain ones"
+    } else if before.contains('\u{a0}') {
+        "replace the no-break spaces on the line before with plain ones"
     } else {
         "check the indentation, brackets and quotes on this line and the one before"
     };

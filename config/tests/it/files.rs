@@ -69,12 +69,37 @@ Farm;3;;;8;10.0.0.8/29;;0,125;2,5;1000;
 
 #[test]
 fn another_code_page_is_not_garbled_in_silence() {
-    let table = "id,name,addresses,plan\n1,Иванов,10.0.0.1,home\n";
-    let loaded = load(CONFIG, encoding_rs::WINDOWS_1251.encode(table).0).unwrap();
-    assert_says(
-        &only(loaded.warnings),
-        "table.csv:2: this line is not UTF-8",
-    );
+    use encoding_rs::{BIG5, EUC_KR, GBK, SHIFT_JIS, WINDOWS_1251, WINDOWS_1252};
+    let warnings = |encoding: &'static encoding_rs::Encoding, name: &str| {
+        let table = format!("id,name,addresses,plan\n1,{name},10.0.0.1,home\n");
+        load(CONFIG, encoding.encode(&table).0).unwrap().warnings
+    };
+    for (encoding, name) in [
+        (WINDOWS_1251, "Иванов"),
+        (WINDOWS_1251, "Лев"),
+        (GBK, "北京"),
+        (BIG5, "高雄"),
+        (EUC_KR, "서울"),
+        (SHIFT_JIS, "東京"),
+        (SHIFT_JIS, "佐藤"),
+    ] {
+        let warning = only(warnings(encoding, name));
+        assert_says(&warning, "table.csv:2: this line is not UTF-8");
+    }
+    for name in [
+        "Conceição",
+        "Hääyö",
+        "«\u{a0}Été\u{a0}» – 5\u{a0}€",
+        "l’été…",
+    ] {
+        assert!(warnings(WINDOWS_1252, name).is_empty(), "{name}");
+    }
+}
+
+#[test]
+fn a_no_break_space_after_a_key_is_named() {
+    let pasted = format!("version:\u{a0}1\n{CONFIG}");
+    assert_says(&load(pasted, TABLE).unwrap_err(), "no-break spaces");
 }
 
 #[test]

@@ -314,6 +314,37 @@ fn files_as_people_save_them_give_the_same_result() {
     }
 }
 
+#[test]
+fn a_comment_that_a_spreadsheet_quoted_is_no_circuit_in_silence() {
+    let rows = "\"# From billing\"\n\"# 2\",Gone,,10.0.0.2,1,1,8,2\n";
+    let imported = one("ShapedDevices.csv", &format!("{HEADER}{rows}")).unwrap();
+    let table = &imported.files[0].text;
+    assert!(
+        table.contains("Gone") && !table.contains("billing"),
+        "{table}"
+    );
+    crate::assert_says(
+        &imported.notes[0],
+        "ShapedDevices.csv:3: the row's `#` is in quotes",
+    );
+}
+
+#[test]
+fn another_code_page_gets_a_note() {
+    for (name, word) in [
+        ("ShapedDevices.csv", "Dairy"),
+        ("network.json", "Valley"),
+        ("campus.altq", "#"),
+        ("office.tc", "#"),
+    ] {
+        let text = fixture(name).replacen(word, &format!("{word}北京"), 1);
+        let bytes = encoding_rs::GBK.encode(&text.replace('é', "e")).0.to_vec();
+        let notes = run(&[(name, &bytes)], None).unwrap().notes;
+        let is_doubt = |note: &Diagnostic| note.problem.contains("not UTF-8");
+        assert!(notes.iter().any(is_doubt), "{name}: {notes:?}");
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig {
         cases: 1500,

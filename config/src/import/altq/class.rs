@@ -4,8 +4,8 @@ use weir_schedulers::{Buffer, MICROSECOND, MILLISECOND, Nanos};
 
 use super::{Discipline, NO_EQUAL, bits_a_second, queue_limit};
 use crate::Problem;
-use crate::import::draft::Remarks;
 use crate::import::hfsc::Curves;
+use crate::import::remarks::Remarks;
 use crate::import::words::Words;
 use crate::text::quoted;
 use crate::units::parse_number;

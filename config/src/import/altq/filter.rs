@@ -6,8 +6,8 @@ use std::ops::RangeInclusive;
 use ipnet::IpNet;
 
 use super::NO_EQUAL;
-use crate::import::draft::Remarks;
 use crate::import::filter::{keep_to_family, tos};
+use crate::import::remarks::Remarks;
 use crate::import::words::Words;
 use crate::text::quoted;
 use crate::units::{parse_integer, parse_prefix, parse_protocol};

@@ -7,9 +7,10 @@ use weir_schedulers::{Buffer, FqCodelSettings, JobsSettings, Kind, Rate};
 use super::class::Class;
 use super::{Discipline, Interface};
 use crate::Framing;
-use crate::import::draft::{DraftLink, Names, Node, Remarks, guarantee};
+use crate::import::draft::{DraftLink, Names, Node, guarantee};
 use crate::import::filter::push_rule;
 use crate::import::hfsc::{self, Curves};
+use crate::import::remarks::Remarks;
 use crate::text::quoted;
 
 const USUAL_CBQ_PRIORITY: u32 = 1;

@@ -10,7 +10,8 @@ use weir_schedulers::Rate;
 
 use self::class::Class;
 use self::filter::Filter;
-use super::draft::{DraftLink, Remarks};
+use super::draft::DraftLink;
+use super::remarks::Remarks;
 use super::words::{Words, quantity};
 use crate::read::{class::too_deep, too_many};
 use crate::text::quoted;

@@ -7,7 +7,7 @@ use weir_schedulers::Rate;
 
 use super::megabits;
 use crate::check::check_rates;
-use crate::import::draft::Remarks;
+use crate::import::remarks::Remarks;
 use crate::subscribers::sheet::{Row, Sheet, plain_name};
 use crate::text::quoted;
 use crate::units::{is_grouped, parse_prefix};
@@ -112,6 +112,10 @@ impl<'a> Layout<'a> {
             .all(is_number)
     }
 
+    fn has_address(&self, row: &Row) -> bool {
+        !self.cell(row, Column::Ipv4).is_empty() || !self.cell(row, Column::Ipv6).is_empty()
+    }
+
     /// The same without the columns of node ids, which older files lack.
     fn older(&self) -> Self {
         let is_old =
@@ -160,6 +164,14 @@ pub(super) fn read(text: &str, remarks: &mut Remarks) -> Vec<Circuit> {
         let line = row.place.line;
         if row.is_comment {
             return true;
+        }
+        // Some spreadsheets quote every cell, a comment's too.
+        if row.cell(0).starts_with('#') {
+            if !layout.fits(row) && !older.fits(row) && !layout.has_address(row) {
+                return true;
+            }
+            let what = "the row's `#` is in quotes, so it is read as a circuit";
+            (reader.remarks).note(line, what, "if it is a comment, remove the row");
         }
         let is_older = !layout.fits(row) && older.fits(row);
         if is_older && !std::mem::replace(&mut has_older_rows, true) {

@@ -10,10 +10,11 @@ use weir_schedulers::{Kind, Rate};
 
 use self::devices::Circuit;
 use self::network::Site;
-use super::draft::{DraftLink, Names, Node, Remarks, guarantee};
+use super::draft::{DraftLink, Names, Node, guarantee};
+use super::remarks::Remarks;
 use super::{CONFIG_FILE, File, Imported, write};
 use crate::read::too_many;
-use crate::text::{self, quoted};
+use crate::text::quoted;
 use crate::units::{parse_number, show_rate};
 use crate::{Diagnostics, Framing, Problem, describe, limits};
 
@@ -40,8 +41,8 @@ pub(super) fn import(
     rate: Option<Rate>,
 ) -> Result<Imported, Diagnostics> {
     let (mut on_devices, mut on_network) = (Remarks::new(devices), Remarks::new(network));
-    let mut circuits = devices::read(&text::read(devices, limits::TABLE_BYTES)?, &mut on_devices);
-    let mut sites = network::read(&text::read(network, limits::FILE_BYTES)?, &mut on_network);
+    let mut circuits = devices::read(&on_devices.read(limits::TABLE_BYTES)?, &mut on_devices);
+    let mut sites = network::read(&on_network.read(limits::FILE_BYTES)?, &mut on_network);
     if sites.len() > limits::CLASSES {
         on_network.error(0, too_many("nodes", limits::CLASSES));
     }

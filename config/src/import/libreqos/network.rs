@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use weir_schedulers::Rate;
 
 use super::megabits;
-use crate::import::draft::Remarks;
+use crate::import::remarks::Remarks;
 use crate::read::class::too_deep;
 use crate::subscribers::sheet::plain_name;
 use crate::text::quoted;

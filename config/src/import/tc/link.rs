@@ -7,8 +7,9 @@ use super::qdisc::{Discipline, Qdisc};
 use super::route::{self, Routes};
 use super::units::Id;
 use crate::Framing;
-use crate::import::draft::{DraftLink, Node, Remarks, guarantee};
+use crate::import::draft::{DraftLink, Node, guarantee};
 use crate::import::hfsc;
+use crate::import::remarks::Remarks;
 use crate::units::show_bps;
 
 /// The kernel keeps a quantum that it works out from the rate within these bytes.

@@ -8,8 +8,8 @@ use super::filter::{Filter, Filters, Protocol, Test, note_untestable};
 use super::qdisc::{Discipline, Qdisc};
 use super::selector::{Jump, Keys, Node};
 use super::units::Id;
-use crate::import::draft::Remarks;
 use crate::import::filter::{both, keep_to_family, push_rule, tos};
+use crate::import::remarks::Remarks;
 use crate::{Match, Problem, Rule};
 
 /// The most filters to follow in all, and one after another. Filters may lead in a circle.

@@ -3,7 +3,7 @@
 use super::expand::{Variables, as_written, is_name, unknown_in};
 use super::lexer::{Statement, statements};
 use crate::Problem;
-use crate::import::draft::Remarks;
+use crate::import::remarks::Remarks;
 use crate::text::quoted;
 
 /// The most text that a script may come to, with its loops and variables written out.
