@@ -2,12 +2,19 @@
 
 use std::ffi::{CStr, CString};
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::{Eal, Pool, RxQueue, TxQueue, check};
 
 /// A device's counters since it started.
 pub type PortStats = dpdk_sys::weir_port_stats;
+
+/// The ports that have been found. It is held while DPDK's lists of devices are read or changed,
+/// as they have no lock of their own.
+fn devices() -> MutexGuard<'static, Vec<u16>> {
+    static FOUND: Mutex<Vec<u16>> = Mutex::new(Vec::new());
+    FOUND.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// A device that a driver has taken, not yet started.
 ///
@@ -49,18 +56,19 @@ impl Device {
     /// Makes a virtual device from a string such as `net_null0,size=64`.
     pub fn create(eal: Eal, arguments: &str) -> io::Result<Self> {
         let text = CString::new(arguments)?;
+        let alone = devices();
         // SAFETY: EAL has started, and copies the C string.
         check(unsafe { dpdk_sys::rte_dev_probe(text.as_ptr()) })?;
+        drop(alone);
         Self::find(eal, arguments.split(',').next().unwrap_or(arguments))
     }
 
     /// Finds a device by its PCI address or name. Each is found once, so its queues have one owner.
     pub fn find(_: Eal, name: &str) -> io::Result<Self> {
-        static FOUND: Mutex<Vec<u16>> = Mutex::new(Vec::new());
         let name = CString::new(name)?;
+        let mut found = devices();
         // SAFETY: EAL has started, and the C string outlives the call.
         let id = check(unsafe { dpdk_sys::weir_port_find(name.as_ptr()) })? as u16;
-        let mut found = FOUND.lock().unwrap_or_else(PoisonError::into_inner);
         if found.contains(&id) {
             return Err(io::Error::other("another port has that device"));
         }
@@ -115,6 +123,7 @@ pub(crate) struct Started(pub u16);
 
 impl Drop for Started {
     fn drop(&mut self) {
+        let _alone = devices();
         // SAFETY: the port and all its queues are gone, so no thread is in the driver.
         unsafe {
             dpdk_sys::rte_eth_dev_stop(self.0);

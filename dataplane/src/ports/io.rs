@@ -85,7 +85,11 @@ impl Inlet {
         mut dropped: impl FnMut(usize, DropReason),
     ) {
         let Some(longest) = self.longest else { return };
-        while let Some(index) = frames.iter().position(|frame| frame.length() > longest) {
+        // DPDK 22.11.0's pcap driver keeps only 16 bits of a length. A driver that trusted it would
+        // copy the whole chain into too small a buffer.
+        let unfit =
+            |frame: &Mbuf| !(frame.bytes().len() as u32..=longest).contains(&frame.length());
+        while let Some(index) = frames.iter().position(unfit) {
             let frame = frames.remove(index);
             let (reason, count) = if truncated(frame.bytes(), frame.length()) {
                 (DropReason::Truncated, &self.screened.truncated)

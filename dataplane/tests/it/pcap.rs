@@ -2,7 +2,7 @@
 
 use std::fs::File;
 
-use pcap_file::pcap::{PcapPacket, PcapReader, PcapWriter};
+use pcap_file::pcap::{PcapHeader, PcapPacket, PcapReader, PcapWriter};
 use weir_dataplane::{Dataplane, Options};
 use weir_engine::Scope;
 use weir_engine::craft::{Craft, arp, ethernet};
@@ -18,14 +18,20 @@ fn frames_leave_whole_or_are_dropped_by_name(mode: &str) {
         udp(0).length(9018).build(),
         ethernet(0x88b5, b"?"),
     ];
-    let others = [udp(1).ecn(2).build(), udp(0).length(64_000).build(), arp()];
+    // The longest is what a capture on loopback holds, and more than an early driver can count.
+    let [long, longest] = [64_000, 65_549].map(|length| udp(0).length(length).build());
+    let others = [long, longest, udp(1).ecn(2).build(), arp()];
 
     let folder = tempfile::tempdir().unwrap();
     let (input, output) = (
         folder.path().join("in.pcap"),
         folder.path().join("out.pcap"),
     );
-    let mut writer = PcapWriter::new(File::create(&input).unwrap()).unwrap();
+    let header = PcapHeader {
+        snaplen: 262_144,
+        ..PcapHeader::default()
+    };
+    let mut writer = PcapWriter::with_header(File::create(&input).unwrap(), header).unwrap();
     for frame in unchanged.iter().chain(&others) {
         writer
             .write_packet(
@@ -53,8 +59,9 @@ runtime: {{ {mode} }}",
         .iter()
         .map(|class| (class.sent_packets, class.dropped_packets))
         .collect();
-    assert_eq!(counts, [(4, 1), (1, 0), (1, 0)]);
-    assert_eq!(classes[0].drops["oversize"], 1);
+    assert_eq!(counts, [(4, 2), (1, 0), (1, 0)]);
+    let drops = |reason| classes[0].drops.get(reason).unwrap_or(&0);
+    assert!(*drops("oversize") > 0 && drops("oversize") + drops("truncated") == 2);
     assert_eq!(
         classes[0].sent_bytes,
         unchanged
