@@ -25,7 +25,8 @@ pub enum Command {
     /// Overload a link with built-in traffic, and show what each class gets
     ///
     /// This is the real dataplane on DPDK's null ports. It needs no NIC, hugepages or root. While
-    /// it runs, `weir top` and `weir set` work on it, and it serves metrics.
+    /// it runs, `weir top` and `weir set` work on it, and it serves metrics: at 127.0.0.1:9470, or on a
+    /// free port if that is busy.
     Demo(demo::Args),
     /// Forward traffic, and print the report on exit
     ///

@@ -8,6 +8,8 @@ use weir_config::{Diagnostic, Diagnostics, text};
 #[derive(Debug)]
 pub struct Error {
     message: String,
+    /// What to do about a fault of the host. A config's errors hold their own.
+    cure: Option<String>,
     bad_config: bool,
     output: String,
 }
@@ -16,18 +18,21 @@ impl Error {
     /// The host, and not the config, is at fault.
     pub(crate) fn host(problem: impl fmt::Display, cure: impl fmt::Display) -> Self {
         Self {
-            message: format!("{problem}\n  help: {cure}"),
+            message: problem.to_string(),
+            cure: Some(cure.to_string()),
             bad_config: false,
             output: String::new(),
         }
     }
 
-    /// Adds what DPDK printed, and quotes its last words, which tend to name the cause.
-    pub(crate) fn with_output(mut self, output: String) -> Self {
-        if let Some(line) = output.lines().rfind(|line| !line.trim().is_empty()) {
-            self.message += &format!("\n  DPDK's last message: {}", text::printable(line.trim()));
-        }
+    /// Adds what DPDK printed. Its last words, which tend to name the cause, are shown.
+    pub(crate) fn with_output(self, output: String) -> Self {
         Self { output, ..self }
+    }
+
+    /// Leaves out the general cure, for a caller who has a more exact one.
+    pub fn without_cure(self) -> Self {
+        Self { cure: None, ..self }
     }
 
     /// Whether the config is at fault, and not the host.
@@ -45,6 +50,7 @@ impl From<Diagnostics> for Error {
     fn from(errors: Diagnostics) -> Self {
         Self {
             message: errors.to_string(),
+            cure: None,
             bad_config: true,
             output: String::new(),
         }
@@ -59,7 +65,15 @@ impl From<Diagnostic> for Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
+        f.write_str(&self.message)?;
+        if let Some(cure) = &self.cure {
+            write!(f, "\n  help: {cure}")?;
+        }
+        let mut lines = self.output.lines().map(str::trim);
+        if let Some(line) = lines.rfind(|line| !line.is_empty()) {
+            write!(f, "\n  DPDK's last message: {}", text::printable(line))?;
+        }
+        Ok(())
     }
 }
 

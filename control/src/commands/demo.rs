@@ -1,8 +1,7 @@
 //! `weir demo`.
 
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
-use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::path::Path;
 
 use anyhow::{Context, Result};
 use weir_config::{Config, units};
@@ -10,8 +9,9 @@ use weir_dataplane::{Options, Stream};
 use weir_engine::Scope;
 use weir_engine::craft::Craft;
 
+use super::run::{Flags, conclude};
 use crate::daemon::{Listeners, Service};
-use crate::load::{self, Listen};
+use crate::load::Listen;
 use crate::metrics::http;
 use crate::socket::file::Claim;
 use crate::view::live::Live;
@@ -29,30 +29,21 @@ const TRAFFIC: [(&str, usize, &str); 5] = [
 ];
 
 #[derive(clap::Args)]
+#[command(mut_arg("duration", |arg| arg.default_value("10s")))]
 pub struct Args {
-    /// Stop after this long, or never with `forever`
-    #[arg(long, value_name = "TIME", default_value = "10s", value_parser = load::duration)]
-    duration: Duration,
-    /// Print the report as JSON
-    #[arg(long)]
-    json: bool,
-    /// Serve metrics here, or `off` [default: 127.0.0.1:9470, or a free port if that is busy]
-    #[arg(long, value_name = "ADDRESS", value_parser = load::listen)]
-    listen: Option<Listen>,
-    /// Put the control socket here [default: as for run, or beside that if it is taken]
-    #[arg(long, value_name = "PATH")]
-    socket: Option<PathBuf>,
+    #[command(flatten)]
+    flags: Flags,
 }
 
-pub fn run(args: Args) -> Result<()> {
+pub fn run(Args { flags }: Args) -> Result<()> {
     let config = Config::parse(CONFIG, Path::new("demo.yaml"))?.config;
     let traffic = traffic()?;
     let listeners = Listeners {
-        metrics: match args.listen {
+        metrics: match flags.listen {
             Some(Listen(address)) => address.map(http::bind).transpose()?,
             None => config.metrics.listen.and_then(any_port),
         },
-        socket: match &args.socket {
+        socket: match &flags.socket {
             Some(path) => Some(Claim::new(path).with_context(|| {
                 format!("cannot make the control socket {}", human::path(path))
             })?),
@@ -70,8 +61,8 @@ pub fn run(args: Args) -> Result<()> {
         ..Options::default()
     };
     let service = Service::start(config, options, None, listeners)?;
-    let mut live = Live::on_terminal().filter(|_| !args.json);
-    let outcome = service.run(args.duration, |daemon| {
+    let mut live = Live::on_terminal().filter(|_| !flags.json);
+    let outcome = service.run(flags.duration, |daemon| {
         if let Some(live) = live.as_mut().filter(|live| live.is_due())
             && let Ok(snapshot) = daemon.read(|dataplane| dataplane.snapshot(Scope::All))
         {
@@ -79,7 +70,7 @@ pub fn run(args: Args) -> Result<()> {
         }
     })?;
     drop(live);
-    super::run::conclude(&outcome, args.json)
+    conclude(&outcome, flags.json)
 }
 
 fn traffic() -> Result<Vec<Stream>> {

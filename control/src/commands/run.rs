@@ -19,34 +19,46 @@ use crate::view::human;
 pub struct Args {
     /// The config file
     config: PathBuf,
-    /// Stop after this long, as in 30s
-    #[arg(long, value_name = "TIME", default_value = "forever", value_parser = load::duration)]
-    duration: Duration,
-    /// Print the report as JSON
-    #[arg(long)]
-    json: bool,
-    /// Serve metrics here, or `off`, whatever metrics.listen says
-    #[arg(long, value_name = "ADDRESS", value_parser = load::listen)]
-    listen: Option<Listen>,
-    /// Put the control socket here, whatever runtime.socket says
-    #[arg(long, value_name = "PATH")]
-    socket: Option<PathBuf>,
+    #[command(flatten)]
+    flags: Flags,
 }
 
-pub fn run(args: Args) -> Result<()> {
-    let config = load::config(&args.config)?;
+// Shared with `demo`. A doc comment here would replace both commands' help.
+#[derive(clap::Args)]
+pub struct Flags {
+    /// Stop after this long, as in 30s, or never with `forever`
+    #[arg(long, value_name = "TIME", default_value = "forever", value_parser = load::duration)]
+    pub duration: Duration,
+    /// Print the report as JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Serve metrics here, or `off`, whatever the config says
+    #[arg(long, value_name = "ADDRESS", value_parser = load::listen)]
+    pub listen: Option<Listen>,
+    /// Put the control socket here, whatever the config says
+    #[arg(long, value_name = "PATH")]
+    pub socket: Option<PathBuf>,
+}
+
+pub fn run(
+    Args {
+        config: path,
+        flags,
+    }: Args,
+) -> Result<()> {
+    let config = load::config(&path)?;
     config.require_routes().map_err(bad_input)?;
-    let address = args.listen.map_or(config.metrics.listen, |listen| listen.0);
+    let address = flags
+        .listen
+        .map_or(config.metrics.listen, |listen| listen.0);
     let listeners = Listeners {
         metrics: address.map(http::bind).transpose()?,
-        socket: claim(args.socket.or_else(|| config.runtime.socket.clone()))?,
+        socket: claim(flags.socket.or_else(|| config.runtime.socket.clone()))?,
     };
     // Links are not resolved, as a new config may come by pointing one elsewhere.
-    let file = path::absolute(&args.config)
-        .ok()
-        .filter(|file| file.is_file());
+    let file = path::absolute(&path).ok().filter(|file| file.is_file());
     let service = Service::start(config, Options::default(), file, listeners)?;
-    conclude(&service.run(args.duration, |_| ())?, args.json)
+    conclude(&service.run(flags.duration, |_| ())?, flags.json)
 }
 
 /// Prints the report of a run, which has failed if a packet buffer is missing.

@@ -16,16 +16,19 @@ use crate::socket::protocol::{ConfigState, Reloaded};
 
 /// The file against the running config, kept because a large one takes seconds to load.
 pub(super) struct Comparison {
-    /// How many reloads and sets there had been.
-    generation: u64,
+    /// How many sets there had been.
+    sets: u64,
     stamps: Vec<Stamp>,
     changes: Diff,
+    /// What the file holds, if that is not what runs.
+    file: Option<Config>,
 }
 
 impl Daemon {
     /// Applies the file. If that fails, nothing has changed.
     pub fn reload(&self) -> Result<Reloaded> {
-        let _alone = lock(&self.comparison);
+        let mut kept = lock(&self.comparison);
+        *kept = None;
         if let Ok(now) = NotifyState::monotonic_usec_now() {
             notify(&[NotifyState::Reloading, now]);
         }
@@ -37,7 +40,8 @@ impl Daemon {
 
     /// Says what [`Self::reload`] would change, or fails as it would.
     pub fn try_reload(&self) -> Result<Reloaded> {
-        let _alone = lock(&self.comparison);
+        let mut kept = lock(&self.comparison);
+        *kept = None;
         self.feasible_plan().map(|(_, plan)| plan)
     }
 
@@ -64,24 +68,31 @@ impl Daemon {
 
     fn differences(&self) -> Result<Diff> {
         let mut kept = lock(&self.comparison);
-        let history = self.history();
-        let generation = history.reloads + history.sets;
-        if let Some(kept) = &*kept
-            && kept.generation == generation
+        let sets = self.history().sets;
+        if let Some(kept) = &mut *kept
             && kept.stamps.iter().all(Stamp::holds)
         {
-            return Ok(kept.changes.clone());
+            if let Some(file) = kept.file.as_ref().filter(|_| kept.sets != sets) {
+                kept.changes = self.read(|dataplane| Config::diff(dataplane.config(), file))?;
+                kept.sets = sets;
+            }
+            if kept.sets == sets {
+                return Ok(kept.changes.clone());
+            }
         }
+        *kept = None;
         let began = SystemTime::now();
         let (config, Reloaded { changes, .. }) = self.plan()?;
         let stamps = config
             .source
             .files()
             .map(|file| Stamp::settled(file, began));
-        *kept = stamps.collect::<Option<_>>().map(|stamps| Comparison {
-            generation,
+        let stamps: Option<_> = stamps.collect();
+        *kept = stamps.map(|stamps| Comparison {
+            sets,
             stamps,
             changes: changes.clone(),
+            file: (!changes.is_empty()).then_some(config),
         });
         Ok(changes)
     }

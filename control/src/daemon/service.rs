@@ -97,7 +97,7 @@ impl Service {
     }
 }
 
-/// Adds what the doctor finds to a failure to start.
+/// Gives a failure to start the doctor's cures, which are more exact, if it finds any.
 fn advise(error: weir_dataplane::Error, needs: &doctor::Needs) -> anyhow::Error {
     error
         .dpdk_output()
@@ -107,7 +107,7 @@ fn advise(error: weir_dataplane::Error, needs: &doctor::Needs) -> anyhow::Error 
     if advice.is_empty() || error.is_bad_config() {
         return from_dataplane(error);
     }
-    anyhow!("{error}\n\n`weir doctor` finds:\n{advice}")
+    anyhow!("{}\n`weir doctor` finds:\n{advice}", error.without_cure())
 }
 
 /// Tells systemd, if it started this process.

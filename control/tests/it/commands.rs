@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::net::TcpListener;
 use std::process::Command;
 
-use crate::weir::{QUIET, Site, assert_has, failure, succeed};
+use crate::weir::{BINARY, QUIET, Site, assert_has, failure, succeed};
 
 #[test]
 fn check_shows_rates_objectives_and_memory() {
@@ -25,17 +25,48 @@ fn check_shows_rates_objectives_and_memory() {
 #[test]
 fn every_command_gives_one_verdict_on_a_bad_config() {
     let site = Site::with_subscribers(3);
+    for (row, cause) in [
+        ("b,10.0.0.1,home,,", "10.0.0.1"),
+        ("b,10.0.0.2,home,nowhere,", "nowhere"),
+        ("b,10.0.0.2,home,,3Mbit", "3Mbit"),
+    ] {
+        let table = format!("id,addresses,plan,parent,upload_min\na,10.0.0.1,home,,\n{row}\n");
+        site.write("table.csv", &table);
+        let verdict = site.fails("check weir.yaml", 2);
+        assert_has(&verdict, &["table.csv:3", cause, "help:"]);
+        assert_eq!(
+            site.fails("run weir.yaml --listen off --socket weir.sock", 2),
+            verdict
+        );
+        assert_eq!(site.fails("doctor weir.yaml", 2), verdict);
+    }
+}
+
+#[test]
+fn input_past_the_limits_is_refused_under_a_cap_on_memory_and_time() {
+    let site = Site::new(QUIET);
+    let level = |n: usize| format!("a{n}: &a{n} [{}]\n", format!("*a{},", n - 1).repeat(10));
+    let aliases: String = (1..30).map(level).collect();
+    site.write("aliases.yaml", &format!("a0: &a0 x\n{aliases}"));
+    site.write("deep.yaml", &"- ".repeat(100_000));
     site.write(
-        "table.csv",
-        "id,addresses,plan\na,10.0.0.1,home\nb,10.0.0.1,home\n",
+        "loops.sh",
+        "for n in {1..9999999999}; do tc qdisc show; done",
     );
-    let verdict = site.fails("check weir.yaml", 2);
-    assert_has(&verdict, &["table.csv:3", "10.0.0.1", "help:"]);
-    assert_eq!(
-        site.fails("run weir.yaml --listen off --socket weir.sock", 2),
-        verdict
-    );
-    assert_eq!(site.fails("doctor weir.yaml", 2), verdict);
+    for (line, cause) in [
+        ("check /dev/zero", "larger than"),
+        ("check aliases.yaml", "more than 1000000 values"),
+        ("check deep.yaml", "nested more than"),
+        ("sim weir.yaml --traffic /dev/zero", "larger than"),
+        ("sim weir.yaml --pcap /dev/zero", "pcap"),
+        ("import altq /dev/zero -o out", "larger than"),
+        ("import tc loops.sh -o out", "loops.sh"),
+    ] {
+        let mut command = Command::new("prlimit");
+        command.args(["--data=268435456", "--cpu=30", BINARY]);
+        command.args(line.split(' ')).current_dir(site.path(""));
+        assert_has(&failure(command.output().unwrap(), 2), &[cause, "help:"]);
+    }
 }
 
 #[test]

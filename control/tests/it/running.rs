@@ -94,6 +94,7 @@ fn each_failure_to_start_has_its_own_message_and_cure() {
             1,
         );
         assert_has(&stderr, &words);
+        assert_eq!(stderr.matches("help:").count(), 0, "{stderr}");
         assert!(!stderr.contains("EAL: Detected"), "{stderr}");
         assert!(!site.path("weir.sock").exists());
     }

@@ -3,6 +3,7 @@
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::UnixStream;
 
+use rustix::fs::inotify;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
@@ -121,6 +122,24 @@ fn set_changes_values_until_the_next_reload() {
     site.ok("reload");
     assert_eq!(weir.metric(bound), 0.008);
     assert_has(&site.ok("status"), &["is what runs"]);
+}
+
+#[test]
+fn status_follows_sets_without_reading_the_file_each_time() {
+    let site = Site::new(QUIET);
+    let _weir = site.run();
+    let watch = inotify::init(inotify::CreateFlags::NONBLOCK).unwrap();
+    inotify::add_watch(&watch, site.path("weir.yaml"), inotify::WatchFlags::OPEN).unwrap();
+    let mut rates = (1..100).cycle();
+    // A file that was only just written is read again, as its time may not show a change.
+    eventually("a status that leaves the file alone", || {
+        let rate = format!("{}Mbit", rates.next()?);
+        site.ok(&format!("set upload rate={rate}"));
+        assert_has(&site.ok("status"), &[&format!("rate: {rate} -> 100Mbit")]);
+        rustix::io::read(&watch, &mut [0; 4096]).err()
+    });
+    site.edit("100Mbit", "200Mbit");
+    assert_has(&site.ok("status"), &["-> 200Mbit"]);
 }
 
 #[test]
