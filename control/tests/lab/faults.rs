@@ -1,9 +1,11 @@
-//! Forwarding resumes unaided.
+//! Forwarding goes on, or resumes unaided, or weir exits so that it is restarted.
+
+use std::net::Ipv4Addr;
 
 use anyhow::Result;
-use weir_perf::lab::{Flow, Network, wait_for};
+use weir_perf::lab::{Background, Flow, Network, Pings, SERVER_V4, wait_for};
 
-use crate::{assert_passes, in_lab, setup};
+use crate::{assert_passes, class, in_lab, setup, setup_with};
 
 #[test]
 fn a_port_goes_down_and_returns() -> Result<()> {
@@ -27,6 +29,54 @@ fn a_port_goes_down_and_returns() -> Result<()> {
         }
         assert_passes(network, Flow::tcp(1))?;
         weir.stop().map(drop)
+    })
+}
+
+#[test]
+fn a_deleted_interface_ends_weir_with_a_failure() -> Result<()> {
+    in_lab(|network| {
+        let setup = setup("single_core")?;
+        let weir = setup.start(network)?;
+        network.middle.run("ip link delete wan")?;
+        let (code, log) = weir.await_end()?;
+        assert_eq!(code, Some(1), "{log}");
+        assert!(log.contains("`wan` was removed"), "{log}");
+        Ok(())
+    })
+}
+
+#[test]
+fn scrapes_of_many_subscribers_beside_a_stalled_client_lose_no_packet() -> Result<()> {
+    const PINGS: usize = 200;
+    let table = tempfile::NamedTempFile::new()?;
+    let row = |id: u32| format!("s{id},{},10Mbit\n", Ipv4Addr::from(0x6440_0000 + id));
+    let rows: String = (1..20_000).map(row).collect();
+    let client = "client,198.51.100.0/24,10Mbit";
+    std::fs::write(&table, format!("id,addresses,upload\n{client}\n{rows}"))?;
+    let config = format!(
+        "{{ links: {{ upload: {{ rate: 100Mbit }} }}, subscribers: '{}' }}",
+        table.path().display()
+    );
+    in_lab(|network| {
+        let setup = setup_with(&config, "pipeline")?;
+        let weir = setup.start(network)?;
+        let stall = "exec 3<>/dev/tcp/127.0.0.1/9470; printf 'GET /metr' >&3; exec sleep 60";
+        let _stalled = Background::start(network.middle.command("bash").args(["-c", stall]))?;
+        let before = class(&weir.status()?, "client").sent_packets;
+
+        // The receive ring would hold them all, so a slow machine loses none.
+        let pings = Pings::start(network, SERVER_V4, 0, PINGS)?;
+        let scrape = "curl --silent --fail --noproxy '*' 127.0.0.1:9470/metrics";
+        wait_for("the scrapes to count the pings", || {
+            let text = network.middle.run(scrape)?;
+            let series = r#"weir_link_sent_packets_total{link="upload"} "#;
+            let sent = text.lines().find_map(|line| line.strip_prefix(series));
+            Ok(sent.unwrap().parse::<usize>()? >= PINGS)
+        })?;
+        assert_eq!(pings.finish()?.lost, 0);
+        let (report, _) = weir.stop()?;
+        assert_eq!(class(&report, "client").sent_packets - before, PINGS as u64);
+        Ok(())
     })
 }
 

@@ -11,20 +11,7 @@ use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
 use weir_engine::{ClassReport, Report};
-use weir_perf::lab::{Flow, Network, Setup};
-
-const CONFIG: &str = "
-version: 1
-links:
-  upload:
-    rate: 100Mbit
-    scheduler: jobs
-    buffer: 400 packets
-    classes:
-      - { name: voice, match: { dscp: EF }, max_delay: 2ms, max_loss: 0% }
-      - { name: udp, match: { protocol: udp } }
-      - { name: bulk, default: true }
-";
+use weir_perf::lab::{Flow, Network, Setup, VOICE_BESIDE_BULK};
 
 /// Runs a test in a network of its own, while no other such test runs.
 fn in_lab(test: impl FnOnce(&Network) -> Result<()>) -> Result<()> {
@@ -39,7 +26,11 @@ fn in_lab(test: impl FnOnce(&Network) -> Result<()>) -> Result<()> {
 }
 
 fn setup(mode: &str) -> Result<Setup> {
-    Setup::new(Path::new(env!("CARGO_BIN_EXE_weir")), CONFIG, mode)
+    setup_with(VOICE_BESIDE_BULK, mode)
+}
+
+fn setup_with(config: &str, mode: &str) -> Result<Setup> {
+    Setup::new(Path::new(env!("CARGO_BIN_EXE_weir")), config, mode)
 }
 
 fn class<'a>(report: &'a Report, name: &str) -> &'a ClassReport {

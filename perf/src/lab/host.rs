@@ -132,6 +132,10 @@ impl Background {
         Ok(self.child.try_wait()?.is_some())
     }
 
+    pub(super) fn exit_code(&mut self) -> Result<Option<i32>> {
+        Ok(self.child.wait()?.code())
+    }
+
     /// Sends it SIGINT, and waits for it to end.
     pub(super) fn interrupt(&mut self) -> Result<()> {
         let script = format!("kill -INT {}", self.child.id());

@@ -16,4 +16,4 @@ mod weir;
 pub use host::{Background, Host, output, wait_for};
 pub use network::{Network, SERVER_V4, SERVER_V6};
 pub use traffic::{Flow, Pings, Received, RoundTrips, Transfer};
-pub use weir::{Setup, Weir};
+pub use weir::{Setup, VOICE_BESIDE_BULK, Weir};

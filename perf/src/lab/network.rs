@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::{Host, wait_for};
 
 /// The server's IPv4 address.
-pub const SERVER_V4: &str = "192.0.2.2";
+pub const SERVER_V4: &str = "198.51.100.2";
 /// The server's IPv6 address.
 pub const SERVER_V6: &str = "2001:db8::2";
 
@@ -30,7 +30,7 @@ impl Network {
                 "ip link add {port} up type veth peer name eth0 netns {pid}"
             ))?;
             end.run(&format!(
-                "ip address add 192.0.2.{number}/24 dev eth0
+                "ip address add 198.51.100.{number}/24 dev eth0
                  ip address add 2001:db8::{number}/64 dev eth0 nodad
                  ip link set eth0 up"
             ))?;

@@ -10,6 +10,20 @@ use weir_engine::Report;
 
 use super::{Background, Network, output, wait_for};
 
+/// A link of 100 Mbit that bounds the delay of EF traffic.
+pub const VOICE_BESIDE_BULK: &str = "
+version: 1
+links:
+  upload:
+    rate: 100Mbit
+    scheduler: jobs
+    buffer: 200 packets
+    classes:
+      - { name: voice, match: { dscp: EF }, max_delay: 2ms, max_loss: 0% }
+      - { name: udp, match: { protocol: udp } }
+      - { name: bulk, default: true }
+";
+
 /// A config fitted to the lab, in a folder that also takes the control socket.
 pub struct Setup {
     binary: PathBuf,
@@ -33,7 +47,6 @@ impl Setup {
             "hugepages": "off",
             "socket": folder.path().join("weir.sock"),
         });
-        config["metrics"] = json!({ "listen": "off" });
         std::fs::write(folder.path().join("weir.yaml"), format!("{config:#}"))?;
         Ok(Self {
             binary: std::fs::canonicalize(binary).with_context(|| binary.display().to_string())?,
@@ -81,6 +94,12 @@ impl Weir<'_> {
         command.args(["status", "--json", "--socket"]);
         let json = output(command.arg(self.setup.folder.path().join("weir.sock")))?;
         Ok(serde_json::from_str(&json)?)
+    }
+
+    /// Waits for it to end unasked, and returns its exit code and its log.
+    pub fn await_end(mut self) -> Result<(Option<i32>, String)> {
+        wait_for("weir to end", || self.process.has_ended())?;
+        Ok((self.process.exit_code()?, self.process.stderr()?))
     }
 
     /// Has it shut down, and returns its last report and its log.

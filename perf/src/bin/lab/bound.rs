@@ -4,21 +4,9 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
-use weir_perf::lab::{Flow, Network, Pings, RoundTrips, SERVER_V4, Setup};
+use weir_perf::lab::{Flow, Network, Pings, RoundTrips, SERVER_V4, Setup, VOICE_BESIDE_BULK};
 
 use crate::{Verdict, print_heading};
-
-const CONFIG: &str = "
-version: 1
-links:
-  upload:
-    rate: 100Mbit
-    scheduler: jobs
-    buffer: 200 packets
-    classes:
-      - { name: voice, match: { dscp: EF }, max_delay: 2ms, max_loss: 0% }
-      - { name: bulk, default: true }
-";
 
 /// A full segment with timestamps carries 1,448 bytes, and takes 1,538 on Ethernet's wire.
 const IDEAL_GOODPUT_BPS: f64 = 100e6 * 1448.0 / 1538.0;
@@ -38,7 +26,7 @@ pub fn measure(weir: &Path, seconds: u32, verdict: &mut Verdict) -> Result<()> {
     );
     for mode in ["pipeline", "single_core"] {
         let network = Network::new()?;
-        let setup = Setup::new(weir, CONFIG, mode)?;
+        let setup = Setup::new(weir, VOICE_BESIDE_BULK, mode)?;
         let weir = setup.start(&network)?;
         let (goodput_bps, voice) = ping_under_load(&network, seconds)?;
         let (report, _) = weir.stop()?;
