@@ -13,7 +13,7 @@ SHELL_SCRIPTS = $(shell grep -rlE '^.!.*[/ ](ba)?sh$$|^. shellcheck shell=' .ci 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help demo test lint test-cargo test-deb test-docker test-vfio test-kubernetes \
-	bench lab papers soak release deb
+	bench lab papers soak memcheck release deb
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-16s %s\n", $$1, $$2 }' Makefile
@@ -48,6 +48,9 @@ test-vfio: deb ## Follow the bare-metal guide in a QEMU guest with bound NICs; n
 
 soak: release ## Overload, reload and scrape for SOAK_SECONDS (twenty minutes)
 	scripts/soak $(WEIR) $(SOAK_SECONDS)
+
+memcheck: ## Run the dataplane's real-EAL tests under valgrind
+	scripts/memcheck $(ARGS)
 
 lab: release ## Measure real TCP between network namespaces; needs root
 	@scripts/setup lab
