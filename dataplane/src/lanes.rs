@@ -14,7 +14,7 @@ use weir_config::{Class, Link};
 use weir_engine::Ledger;
 use weir_schedulers::{BURST, DropReason, MICROSECOND, Nanos};
 
-use crate::Burst;
+use crate::Convoy;
 use crate::lcore::Bell;
 
 /// The most lanes for a link's own classes. With more, bursts take longer to fill.
@@ -27,8 +27,8 @@ const GATHER: Nanos = 20 * MICROSECOND;
 
 #[derive(Debug)]
 pub(crate) struct Lanes {
-    lanes: Box<[ArrayQueue<Box<Burst>>]>,
-    spares: ArrayQueue<Box<Burst>>,
+    lanes: Box<[ArrayQueue<Box<Convoy>>]>,
+    spares: ArrayQueue<Box<Convoy>>,
     /// By class id.
     lane_of: Box<[u8]>,
     /// How many feeders may still push.
@@ -71,48 +71,65 @@ impl Lanes {
     /// Shows `take` the next burst of each lane that has one, which it must leave empty. Returns
     /// whether there was any.
     #[inline]
-    pub fn drain(&self, mut take: impl FnMut(&mut Burst)) -> bool {
+    pub fn drain(&self, mut take: impl FnMut(&mut Convoy)) -> bool {
         let mut any = false;
         for lane in self.lanes.iter().rev().filter(|lane| !lane.is_empty()) {
-            if let Some(mut burst) = lane.pop() {
-                take(&mut burst);
-                self.spares.force_push(burst);
+            if let Some(mut convoy) = lane.pop() {
+                convoy.prefetch();
+                take(&mut convoy);
+                self.spares.force_push(convoy);
                 any = true;
             }
         }
         any
     }
 
-    /// Moves each packet of `burst` to the burst that is `filling` for its lane.
+    /// Moves each train of `convoy` to the burst that is `filling` for its lane.
     #[inline(never)]
-    fn scatter(&self, burst: &mut Burst, filling: &mut [Box<Burst>], ledger: &Ledger) {
-        let lane_of = &*self.lane_of;
+    fn scatter_trains(&self, convoy: &mut Convoy, filling: &mut [Box<Convoy>], ledger: &Ledger) {
+        convoy.break_up(|siding| {
+            let lane = usize::from(self.lane_of[siding.train.like.class.index()]);
+            let filling = &mut filling[lane];
+            if filling.len() + siding.train.load().packets as usize > BURST {
+                self.push(lane, filling, ledger);
+            }
+            filling.couple(siding);
+            if filling.len() == BURST {
+                self.push(lane, filling, ledger);
+            }
+        });
+    }
+
+    /// Likewise for each packet, where there are no trains.
+    #[inline(never)]
+    fn scatter(&self, convoy: &mut Convoy, filling: &mut [Box<Convoy>], ledger: &Ledger) {
+        let (lane_of, burst) = (&*self.lane_of, &mut convoy.burst);
         for (packet, frame) in burst.packets.iter().zip(burst.payloads.drain(..)) {
             let lane = usize::from(lane_of[packet.class.index()]);
             let filling = &mut filling[lane];
-            filling.packets.push(*packet);
-            filling.payloads.push(frame);
-            if filling.payloads.is_full() {
+            filling.burst.push(frame, *packet);
+            if filling.len() == BURST {
                 self.push(lane, filling, ledger);
             }
         }
         burst.packets.clear();
     }
 
-    /// Sends `burst` down a lane and leaves an empty one in its place, or drops its packets.
+    /// Sends `convoy` down a lane and leaves an empty one in its place, or drops its packets.
     #[inline(never)]
-    fn push(&self, lane: usize, burst: &mut Box<Burst>, ledger: &Ledger) {
+    fn push(&self, lane: usize, convoy: &mut Box<Convoy>, ledger: &Ledger) {
         if !self.lanes[lane].is_full()
             && let Some(spare) = self.spares.pop()
         {
-            let Err(refused) = self.lanes[lane].push(std::mem::replace(burst, spare)) else {
+            spare.prefetch();
+            let Err(refused) = self.lanes[lane].push(std::mem::replace(convoy, spare)) else {
                 return self.bell.ring();
             };
-            self.spares.force_push(std::mem::replace(burst, refused));
+            self.spares.force_push(std::mem::replace(convoy, refused));
         }
-        ledger.refuse(&burst.packets, DropReason::Lane);
-        burst.packets.clear();
-        Mbuf::free_all(&mut burst.payloads);
+        ledger.refuse_convoy(convoy, DropReason::Lane);
+        Mbuf::free_all(&mut convoy.burst.payloads);
+        convoy.clear();
     }
 
     /// Whether every feeder has closed and every packet has been taken.
@@ -156,20 +173,23 @@ fn deal(link: &Link) -> Box<[u8]> {
 pub(crate) struct Feeder {
     lanes: Arc<Lanes>,
     #[expect(clippy::vec_box, reason = "the boxes are what travels")]
-    filling: Vec<Box<Burst>>,
+    filling: Vec<Box<Convoy>>,
 }
 
 impl Feeder {
-    /// Takes all the packets of `burst`, which may have none.
+    /// Takes all the packets of `convoy`, which may have none.
     /// A burst goes when it is full. One that is not goes when the sender has caught up with
     /// its lane, and either the port has or it has waited long enough.
     #[inline]
-    pub fn feed(&mut self, now: Nanos, burst: &mut Burst, ledger: &Ledger) {
-        let port_is_busy = burst.len() == BURST;
+    pub fn feed(&mut self, now: Nanos, convoy: &mut Convoy, ledger: &Ledger) {
+        let port_is_busy = convoy.len() == BURST;
         let lanes = &*self.lanes;
-        lanes.scatter(burst, &mut self.filling, ledger);
+        match convoy.trains() {
+            [] => lanes.scatter(convoy, &mut self.filling, ledger),
+            _ => lanes.scatter_trains(convoy, &mut self.filling, ledger),
+        }
         for (lane, filling) in self.filling.iter_mut().enumerate() {
-            if let Some(first) = filling.packets.first()
+            if let Some([first, _]) = filling.ends()
                 && (!port_is_busy || now - first.arrival >= GATHER)
                 && lanes.lanes[lane].is_empty()
             {

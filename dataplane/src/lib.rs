@@ -35,4 +35,4 @@ pub use plan::{Memory, memory};
 pub use traffic::Stream;
 
 /// A burst of the live path.
-type Burst = weir_schedulers::Burst<dpdk::Mbuf>;
+type Convoy = weir_schedulers::Convoy<dpdk::Mbuf>;

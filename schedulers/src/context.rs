@@ -1,5 +1,6 @@
 //! What all the disciplines of a link share.
 
+use crate::convoy::Cars;
 use crate::fq_codel::Flows;
 use crate::queue::{PacketId, Store};
 use crate::{BURST, DropReason, Nanos, Rate};
@@ -32,6 +33,7 @@ pub(crate) struct Context {
 
 impl Context {
     pub fn new(capacity: u32, margin: Nanos) -> Self {
+        let store = Store::new(capacity);
         Self {
             now: 0,
             margin,
@@ -39,11 +41,12 @@ impl Context {
             grain: 1,
             grain_time: 0,
             adopting: false,
-            store: Store::new(capacity),
             flows: Flows::new(capacity),
-            serials: vec![0; capacity as usize + 1].into(),
+            serials: vec![0; store.slots().len()].into(),
+            store,
             sent: Sent {
                 ids: [PacketId::SPARE; BURST],
+                cars: [Cars::default(); BURST],
                 len: 0,
             },
             dropped: Vec::with_capacity(capacity as usize),
@@ -66,6 +69,8 @@ impl Context {
 #[derive(Debug)]
 pub(crate) struct Sent {
     ids: [PacketId; BURST],
+    /// For an id that is a train's: which of its packets.
+    cars: [Cars; BURST],
     len: usize,
 }
 
@@ -75,6 +80,13 @@ impl Sent {
     pub fn push(&mut self, id: PacketId) {
         self.ids[self.len] = id;
         self.len += 1;
+    }
+
+    /// Sends `cars`, which have left the train `id`.
+    #[inline]
+    pub fn push_cars(&mut self, id: PacketId, cars: Cars) {
+        self.cars[self.len] = cars;
+        self.push(id);
     }
 
     /// The next `packets` places, to be filled and then kept by [`Self::advance`].
@@ -92,5 +104,12 @@ impl Sent {
     #[inline]
     pub fn take(&mut self) -> &[PacketId] {
         &self.ids[..std::mem::take(&mut self.len)]
+    }
+
+    /// As [`Self::take`], where some may be trains.
+    #[inline]
+    pub fn take_with_cars(&mut self) -> impl Iterator<Item = (PacketId, Cars)> {
+        let ids = &self.ids[..std::mem::take(&mut self.len)];
+        ids.iter().copied().zip(self.cars.iter().copied())
     }
 }

@@ -6,7 +6,7 @@ use crate::context::Context;
 use crate::queue::PacketId;
 use crate::site::Site;
 use crate::{ClassId, DropReason, Kind, Load, Nanos, NodeRef, Packet, Rate, Service, Spec};
-use crate::{adq, drr, fifo, fq_codel, hpd, jobs, priority, tree, wfq, xdelay};
+use crate::{Train, adq, drr, fifo, fq_codel, hpd, jobs, priority, tree, wfq, xdelay};
 
 /// What came of asking a discipline for packets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,6 +72,12 @@ pub(crate) trait Discipline: Debug + Send {
     /// Offers packets that an idle link can send at once, while the discipline is empty. One that
     /// would send them all notes what it needs and returns true, and they are never queued.
     fn bypass(&mut self, _cx: &mut Context, _packets: &[Packet]) -> bool {
+        false
+    }
+
+    /// As [`Self::bypass`], for a discipline that [`Kind::takes_trains`]. Such a one may find trains
+    /// among its arrivals, and takes packets from its queues only in the ways that allow for them.
+    fn bypass_trains(&mut self, _cx: &mut Context, _trains: &[Train]) -> bool {
         false
     }
 

@@ -64,13 +64,13 @@ impl Discipline for Fifo {
 
     #[inline]
     fn shed(&mut self, cx: &mut Context, reason: DropReason) {
-        if let Some(id) = self.queue.pop_back(&cx.store) {
+        if let Some(id) = self.queue.take_last(&mut cx.store) {
             cx.discard(id, reason);
         }
     }
 
     fn evict(&mut self, cx: &mut Context, _class: ClassId) -> Option<PacketId> {
-        self.queue.pop_front(&cx.store)
+        self.queue.take_first(&mut cx.store)
     }
 
     fn bypass(&mut self, _cx: &mut Context, _packets: &[Packet]) -> bool {

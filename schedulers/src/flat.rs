@@ -15,8 +15,8 @@ pub(crate) use guard::Guard;
 use crate::context::Context;
 use crate::queue::{Batches, LANES, PacketId, Queue};
 use crate::site::Site;
-use crate::{BURST, Buffer, ClassId, DropReason, Limit, Load, Nanos, NodeRef, Packet, Rate};
-use crate::{Spec, Terms};
+use crate::{Buffer, ClassId, DropReason, Limit, Load, Nanos, NodeRef, Packet, Rate};
+use crate::{Spec, Terms, Train};
 
 /// One class, with the discipline's own state for it.
 #[derive(Debug)]
@@ -154,34 +154,17 @@ impl<T> Leaves<T> {
     /// Counts packets that go round the queues in [`Leaf::bypassed`].
     #[inline]
     pub fn count_bypassed(&mut self, packets: &[Packet]) {
-        // A few classes are counted in the bytes of one register, which a burst cannot overflow.
-        const ONES: [u64; 8] = [
-            1,
-            1 << 8,
-            1 << 16,
-            1 << 24,
-            1 << 32,
-            1 << 40,
-            1 << 48,
-            1 << 56,
-        ];
-        let first = self.site.node.first.index();
-        let few = self.len() <= ONES.len() && (self.len()..=BURST).contains(&packets.len());
-        if self.places.is_some() {
-            for packet in packets {
-                self.leaves[self.place_of(packet.class)].bypassed += 1;
-            }
-        } else if few {
-            let ones = packets.iter().map(|p| ONES[p.class.index() % ONES.len()]);
-            let counts = ones.sum::<u64>().to_le_bytes();
-            for (class, leaf) in (first..).zip(self.iter_mut()) {
-                leaf.bypassed += u64::from(counts[class % ONES.len()]);
-            }
-        } else {
-            let leaves = &mut *self.leaves;
-            for packet in packets {
-                leaves[packet.class.index() - first].bypassed += 1;
-            }
+        for packet in packets {
+            self.leaves[self.place_of(packet.class)].bypassed += 1;
+        }
+    }
+
+    /// Likewise, for trains.
+    #[inline]
+    pub fn count_bypassed_trains(&mut self, trains: &[Train]) {
+        for train in trains {
+            let place = self.place_of(train.like.class);
+            self.leaves[place].bypassed += u64::from(train.load().packets);
         }
     }
 
@@ -203,9 +186,9 @@ impl<T> Leaves<T> {
     }
 
     /// Takes a class's oldest packet out.
-    pub fn pop_front(&mut self, cx: &Context, place: usize) -> Option<PacketId> {
+    pub fn pop_front(&mut self, cx: &mut Context, place: usize) -> Option<PacketId> {
         let leaf = &mut self.leaves[place];
-        let id = leaf.queue.pop_front(&cx.store)?;
+        let id = leaf.queue.take_first(&mut cx.store)?;
         self.backlog -= Load::packet(cx.store[id].wire_bytes);
         Some(id)
     }
@@ -215,8 +198,8 @@ impl<T> Leaves<T> {
     pub fn serve(&mut self, cx: &mut Context, place: usize, quota: Load) -> (Load, f64) {
         let leaf = &mut self.leaves[place];
         let mut arrivals: Nanos = 0;
-        let sent = leaf.queue.serve_with(cx, quota, |packet| {
-            arrivals = arrivals.wrapping_add(packet.arrival);
+        let sent = leaf.queue.serve_with(cx, quota, |like, packets| {
+            arrivals = arrivals.wrapping_add(like.arrival.wrapping_mul(packets.into()));
         });
         self.backlog -= sent;
         let waited = (cx.now.wrapping_mul(sent.packets.into())).wrapping_sub(arrivals);

@@ -10,6 +10,7 @@ mod estimator;
 
 use estimator::Average;
 
+use crate::Train;
 use crate::context::Context;
 use crate::discipline::{ClassState, Dequeued, Discipline};
 use crate::flat::{Bracket, Guard, Leaf, Leaves};
@@ -187,6 +188,11 @@ impl Discipline for Hpd {
         self.bypassed_at = cx.now;
         self.leaves.count_bypassed(packets);
         true
+    }
+
+    fn bypass_trains(&mut self, cx: &mut Context, trains: &[Train]) -> bool {
+        self.leaves.count_bypassed_trains(trains);
+        self.bypass(cx, &[])
     }
 
     fn set_ceiling(&mut self, _cx: &mut Context, ceiling: Rate) {

@@ -31,7 +31,7 @@ use crate::flat::{Bracket, Guard, Leaves};
 use crate::queue::{PacketId, Queue};
 use crate::site::Site;
 use crate::{ClassId, DropReason, JobsSettings, Load, LossWindow, Nanos, NodeRef, Packet, Rate};
-use crate::{Relax, SECOND, Service, Spec};
+use crate::{Relax, SECOND, Service, Spec, Train};
 
 /// A class that wakes waits for this many quarters of a grain at most, one for each class, so that
 /// on a fast link it gathers a run. With less, dozens of light classes each take a turn for every
@@ -262,14 +262,16 @@ impl Discipline for Jobs {
             self.forget_losses();
         }
         let mut batches = self.leaves.sort(cx, arrivals);
+        let mut packets = 0;
         while let Some((class, batch)) = batches.next(&mut cx.store) {
+            packets += batch.load().packets;
             self.admit(cx, self.leaves.place_of(class), batch);
         }
         self.victims.age((self.leaves.backlog() - before).bytes);
         if cx.adopting {
             return;
         }
-        if self.clock.count(cx.now, arrivals.len()) {
+        if self.clock.count(cx.now, packets) {
             self.sample(cx);
         }
         self.fit_buffer(cx, before);
@@ -338,6 +340,14 @@ impl Discipline for Jobs {
         }
         self.leaves.count_bypassed(packets);
         true
+    }
+
+    fn bypass_trains(&mut self, cx: &mut Context, trains: &[Train]) -> bool {
+        let allowed = self.bypass(cx, &[]);
+        if allowed {
+            self.leaves.count_bypassed_trains(trains);
+        }
+        allowed
     }
 
     fn set_ceiling(&mut self, _cx: &mut Context, ceiling: Rate) {

@@ -26,13 +26,15 @@
 //! The link is generic over the payload and never looks inside one. Disciplines see only a
 //! [`Packet`], the descriptor, in a pool of slots that all classes share, so memory follows the
 //! packets that are queued. Each discipline is one file or folder that implements the trait in
-//! `discipline.rs`, and disciplines nest through `child.rs`.
+//! `discipline.rs`, and disciplines nest through `child.rs`. The live path hands over a [`Convoy`] in
+//! place of a [`Burst`], which lets it deal with a class's packets together.
 
 #![forbid(unsafe_code)]
 
 mod adq;
 mod child;
 mod context;
+mod convoy;
 mod discipline;
 mod drr;
 mod fifo;
@@ -54,10 +56,11 @@ mod tree;
 mod wfq;
 mod xdelay;
 
+pub use convoy::{Convoy, Siding, Sorter, Train};
 pub use discipline::ClassState;
 pub use handover::ClassMap;
 pub use limit::{Buffer, Limit};
-pub use link::{Link, Poll, Schedule};
+pub use link::{Link, MOST_BURSTS, Poll, Schedule};
 pub use pacer::Timing;
 pub use packet::{BURST, Burst, ClassId, DropReason, Flags, Load, Packet};
 pub use rate::{MICROSECOND, MILLISECOND, Nanos, Pace, Rate, SECOND};

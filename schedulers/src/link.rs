@@ -1,5 +1,6 @@
 //! A link: the payloads, the root discipline, the control class and the pacer.
 
+mod convoys;
 mod single;
 
 use arrayvec::ArrayVec;
@@ -18,12 +19,18 @@ use crate::{Packet, Rate, Service, Spec, Timing};
 /// the port takes nothing.
 const CONTROL_BUFFER: Buffer = Buffer::Packets(512);
 
+/// The most bursts that a link takes at once. Each more adds its time to the wait of the first.
+pub const MOST_BURSTS: usize = 4;
+/// Bursts are taken in whole before anything is dropped to make room for them.
+const SPARE_SLOTS: u32 = (MOST_BURSTS * BURST) as u32;
+
 /// The disciplines of a link, built and empty. Building allocates, so it is done off the fast path.
 #[derive(Debug)]
 pub struct Schedule {
     pub(crate) root: Box<dyn Discipline>,
     /// Whether the root wants its bursts sorted by class.
     sorts: bool,
+    takes_trains: bool,
     control: ClassId,
     site: Site,
 }
@@ -35,6 +42,7 @@ impl Schedule {
         let root = discipline::build(spec, site);
         Self {
             sorts: root.takes_batches(),
+            takes_trains: root.takes_batches() && spec.service.kind.takes_trains(),
             root,
             control: ClassId(spec.leaves()),
             site,
@@ -74,8 +82,7 @@ pub struct Link<P> {
 impl<P> Link<P> {
     /// A link that holds up to `capacity` packets, whatever its buffers allow.
     pub fn new(schedule: Schedule, capacity: u32, timing: Timing) -> Self {
-        // A burst is taken in whole before anything is dropped to make room for it.
-        let slots = capacity + BURST as u32;
+        let slots = capacity + SPARE_SLOTS;
         let mut cx = Context::new(slots, timing.margin);
         cx.grain_time = timing.grain();
         cx.set_grain(schedule.site.ceiling);
@@ -95,20 +102,35 @@ impl<P> Link<P> {
     /// The number of packets that wait.
     #[inline]
     pub fn queued(&self) -> u32 {
-        self.capacity + BURST as u32 - (self.free.len() + self.cx.dropped.len()) as u32
+        let unused = (self.free.len() + self.cx.dropped.len()) as u32;
+        let sheds = &self.cx.store.sheds;
+        self.capacity + SPARE_SLOTS + sheds.held() - sheds.dropped() - unused
     }
 
     /// Takes all the packets of `burst`. Call [`Self::take_dropped`] before the next burst.
     #[inline]
     pub fn enqueue(&mut self, now: Nanos, burst: &mut Burst<P>) {
+        self.enqueue_bursts(now, burst.len(), std::iter::once(burst));
+    }
+
+    /// Takes the `packets` of `bursts`. Only a root that takes trains can bear more than one.
+    #[inline]
+    fn enqueue_bursts<'a>(
+        &mut self,
+        now: Nanos,
+        packets: usize,
+        bursts: impl DoubleEndedIterator<Item = &'a mut Burst<P>>,
+    ) where
+        P: 'a,
+    {
         self.cx.now = self.cx.now.max(now);
-        let first = self.free.len() - burst.len();
+        let first = self.free.len() - packets;
         let ids = &self.free[first..];
         let (store, payloads) = (&mut self.cx.store, &mut *self.payloads);
         let (settled, classes) = (self.handover.is_none(), self.schedule.control);
         let ordinary = match self.schedule.sorts && settled && ids.len() > 1 {
-            true => store.load::<true, P>(payloads, ids, burst, classes),
-            false => store.load::<false, P>(payloads, ids, burst, classes),
+            true => store.load::<true, P>(payloads, ids, bursts, classes),
+            false => store.load::<false, P>(payloads, ids, bursts, classes),
         };
         if ordinary && settled {
             self.schedule.root.enqueue(&mut self.cx, ids);
@@ -125,7 +147,7 @@ impl<P> Link<P> {
     #[cold]
     fn enqueue_mixed(&mut self, first: usize) {
         let (cx, schedule, orphans) = (&mut self.cx, &mut self.schedule, &mut self.orphans);
-        let mut ordinary = ArrayVec::<PacketId, BURST>::new();
+        let mut ordinary = ArrayVec::<PacketId, { MOST_BURSTS * BURST }>::new();
         for &id in &self.free[first..] {
             let class = cx.store[id].class;
             if class == schedule.control {
@@ -170,7 +192,7 @@ impl<P> Link<P> {
         if self.queued() != 0 {
             return false;
         }
-        let (Ok(allowance), Some(last)) = (self.pacer.allowance(now), packets.last()) else {
+        let Some(last) = packets.last() else {
             return false;
         };
         let (bytes, highest) = packets
@@ -181,10 +203,27 @@ impl<P> Link<P> {
                     highest.max(packet.class),
                 )
             });
+        highest < self.schedule.control
+            && self.let_pass(now, bytes, last.wire_bytes, |root, cx| {
+                root.bypass(cx, packets)
+            })
+    }
+
+    /// Charges the link for `bytes`, if the last packet would start in time and the root `agrees`.
+    #[inline]
+    fn let_pass(
+        &mut self,
+        now: Nanos,
+        bytes: u64,
+        last_bytes: u32,
+        agrees: impl FnOnce(&mut dyn Discipline, &mut Context) -> bool,
+    ) -> bool {
+        let Ok(allowance) = self.pacer.allowance(now) else {
+            return false;
+        };
         self.cx.now = self.cx.now.max(now);
-        let clear = bytes - u64::from(last.wire_bytes) < allowance
-            && highest < self.schedule.control
-            && self.schedule.root.bypass(&mut self.cx, packets);
+        let clear = bytes - u64::from(last_bytes) < allowance
+            && agrees(&mut *self.schedule.root, &mut self.cx);
         if clear {
             self.pacer.charge(bytes);
         }
@@ -194,6 +233,28 @@ impl<P> Link<P> {
     /// Puts in `out`, which must be empty, the packets whose turn has come by `now`.
     #[inline]
     pub fn dequeue(&mut self, now: Nanos, out: &mut Burst<P>) -> Poll {
+        let poll = self.poll(now);
+        if self.cx.store.sheds.held() == 0 {
+            self.unload(out);
+        } else {
+            *out = self.unload_described();
+        }
+        poll
+    }
+
+    /// Moves what has been chosen to `out`, while the sheds are empty.
+    #[inline]
+    fn unload(&mut self, out: &mut Burst<P>) {
+        let ids = self.cx.sent.take();
+        if !ids.is_empty() {
+            unload(self.cx.store.slots(), &mut self.payloads, ids, out);
+            self.free.extend_from_slice(ids);
+        }
+    }
+
+    /// Chooses the packets whose turn has come by `now`.
+    #[inline]
+    fn poll(&mut self, now: Nanos) -> Poll {
         if self.queued() == 0 {
             self.pacer.set_backlogged(false);
             return Poll::Empty;
@@ -207,18 +268,8 @@ impl<P> Link<P> {
             }
         };
         let start = self.pacer.turn().max(now);
-        let poll = self.choose(
-            start,
-            Load {
-                packets: BURST as u32,
-                bytes,
-            },
-        );
-
-        let ids = self.cx.sent.take();
-        unload(self.cx.store.slots(), &mut self.payloads, ids, out);
-        self.free.extend_from_slice(ids);
-        poll
+        let packets = BURST as u32;
+        self.choose(start, Load { packets, bytes })
     }
 
     /// Fills the list of sent packets up to `quota`, and charges the link for them.
@@ -269,14 +320,19 @@ impl<P> Link<P> {
     /// Hands over the packets that were dropped since the last call.
     #[inline]
     pub fn take_dropped(&mut self, mut each: impl FnMut(P, &Packet, DropReason)) {
+        if self.cx.store.sheds.dropped() > 0 {
+            (self.cx.store).take_dropped_cars(&mut self.payloads, &mut each);
+        }
         if self.cx.dropped.is_empty() {
             return;
         }
-        let (slots, payloads) = (self.cx.store.slots(), &mut *self.payloads);
+        let (store, payloads) = (&mut self.cx.store, &mut *self.payloads);
         for &(id, reason) in &self.cx.dropped {
-            each(take(payloads, id), &slots[id.index()].packet, reason);
+            each(take(payloads, id), &store[id], reason);
+            if !store.sheds.release(id) {
+                self.free.push(id);
+            }
         }
-        self.free.extend(self.cx.dropped.iter().map(|&(id, _)| id));
         self.cx.dropped.clear();
     }
 
@@ -342,6 +398,8 @@ impl<P> Link<P> {
         while self.handover.is_some() {
             self.settle(0);
         }
+        self.take_dropped(|payload, packet, _| each(payload, packet));
+        self.cx.store.scrap_trains();
         for (index, payload) in self.payloads.into_iter().enumerate() {
             if let Some(payload) = payload {
                 each(payload, &self.cx.store[PacketId(index as u32)]);
@@ -359,9 +417,7 @@ fn unload<P>(slots: &[Slot], payloads: &mut [Option<P>], ids: &[PacketId], out: 
         out.payloads.is_empty() && out.packets.is_empty(),
         "the burst is not empty"
     );
-    // Filling it first and then writing in place is quicker than pushing.
-    static BLANK: [Packet; BURST] = [Packet::new(0, 0, ClassId(0)); BURST];
-    (out.packets.try_extend_from_slice(&BLANK[..ids.len()])).expect("the burst is empty");
+    out.add_blanks_up_to(ids.len());
     for (packet, &id) in out.packets.iter_mut().zip(ids) {
         *packet = slots[id.index()].packet;
         out.payloads.push(take(payloads, id));

@@ -2,6 +2,7 @@
 
 mod batches;
 mod small;
+mod trains;
 
 use std::hint::select_unpredictable;
 use std::ops::{Index, IndexMut};
@@ -9,6 +10,7 @@ use std::ops::{Index, IndexMut};
 use batches::Lanes;
 pub(crate) use batches::{Batches, LANES};
 pub(crate) use small::SmallQueue;
+use trains::Sheds;
 
 use crate::context::Context;
 use crate::{DropReason, Limit, Load, Packet};
@@ -43,16 +45,19 @@ pub(crate) struct Store {
     /// these one after another, so they lie apart, where far more of them fit in the L1 cache.
     next: Box<[PacketId]>,
     lanes: Lanes,
+    pub sheds: Sheds,
 }
 
 impl Store {
-    /// A store with the ids `1..=capacity`.
+    /// A store with the ids `1..=capacity`, and after them those of its sheds.
     pub fn new(capacity: u32) -> Self {
-        let slots = capacity as usize + 1 + LANES;
+        let sheds = Sheds::new(capacity, capacity as usize + 1);
+        let slots = sheds.end() + LANES;
         Self {
             slots: vec![Slot::default(); slots].into(),
             next: vec![PacketId::SPARE; slots].into(),
             lanes: Lanes::new(slots),
+            sheds,
         }
     }
 
@@ -179,10 +184,18 @@ impl Queue {
         mut too_much: impl FnMut(Load, &Packet) -> bool,
     ) -> Load {
         let mut queue = *self;
-        while !queue.is_empty() && too_much(queue.load, &cx.store[queue.tail]) {
+        while !queue.is_empty() {
             let id = queue.tail;
-            queue.pop_back(&cx.store);
-            cx.discard(id, reason);
+            if cx.store.sheds.is_train(id) {
+                if !queue.drop_cars(&mut cx.store, reason, &mut too_much) {
+                    break;
+                }
+            } else if too_much(queue.load, &cx.store[id]) {
+                queue.pop_back(&cx.store);
+                cx.discard(id, reason);
+            } else {
+                break;
+            }
         }
         std::mem::replace(self, queue).load - queue.load
     }
@@ -204,6 +217,7 @@ impl Queue {
     #[inline]
     pub fn pop_front(&mut self, store: &Store) -> Option<PacketId> {
         let id = self.front()?;
+        debug_assert!(!store.sheds.is_train(id));
         self.head = store.next[id.index()];
         self.load -= Load::packet(store[id].wire_bytes);
         Some(id)
@@ -215,6 +229,7 @@ impl Queue {
             return None;
         }
         let id = self.tail;
+        debug_assert!(!store.sheds.is_train(id));
         let slot = &store.slots[id.index()];
         self.tail = slot.previous;
         self.load -= Load::packet(slot.packet.wire_bytes);
@@ -224,17 +239,20 @@ impl Queue {
     /// Sends packets from the front while what was sent is under `quota`, and returns that.
     #[inline]
     pub fn serve(&mut self, cx: &mut Context, quota: Load) -> Load {
-        self.serve_with(cx, quota, |_| ())
+        self.serve_with(cx, quota, |_, _| ())
     }
 
-    /// As [`Self::serve`], and shows `each` every packet that is sent.
+    /// As [`Self::serve`], and shows `each` what is sent: a descriptor, and how many are like it.
     #[inline]
     pub fn serve_with(
         &mut self,
         cx: &mut Context,
         quota: Load,
-        mut each: impl FnMut(&Packet),
+        mut each: impl FnMut(&Packet, u32),
     ) -> Load {
+        if cx.store.sheds.held() > 0 {
+            return self.serve_trains(cx, quota, each);
+        }
         let room = cx.sent.room(quota.packets.min(self.load.packets));
         let slots = &*cx.store.slots;
         let next = &cx.store.next[..slots.len()];
@@ -242,7 +260,7 @@ impl Queue {
         let (mut packets, mut bytes) = (0, 0);
         while packets < room.len() && bytes < quota.bytes {
             let packet = &slots[head.index()].packet;
-            each(packet);
+            each(packet, 1);
             room[packets] = head;
             head = next[head.index()];
             packets += 1;

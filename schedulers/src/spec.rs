@@ -79,6 +79,11 @@ impl Kind {
     pub const fn only_counts(self) -> bool {
         matches!(self, Self::Fifo | Self::FqCodel(_))
     }
+
+    /// Whether it keeps a [`crate::Train`] whole, at the root and over a few plain classes.
+    pub const fn takes_trains(self) -> bool {
+        !self.only_counts() && !matches!(self, Self::Adq(_) | Self::Tree)
+    }
 }
 
 /// What a class asks of its parent's discipline. Each discipline reads the terms that it knows.

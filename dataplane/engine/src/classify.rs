@@ -10,6 +10,8 @@
 //! 3. The addresses that no match took are looked up in the subscriber table, all together, so
 //!    that their cache misses overlap.
 //! 4. Classes with `set_dscp` or `excess` treat their frames.
+//!
+//! Where only the first two are needed, they can sort the burst into trains and write no descriptors.
 
 mod column;
 mod compile;
@@ -26,7 +28,7 @@ mod subscribers;
 mod treatment;
 
 use weir_config::{Cells, Class, Framing, Link};
-use weir_schedulers::{BURST, Burst, ClassId, Flags, Kind, Nanos, Packet, Rate};
+use weir_schedulers::{BURST, Burst, ClassId, Convoy, Flags, Kind, Nanos, Packet, Rate, Sorter};
 
 use self::control::{Meter, Protocol};
 use self::decision::{Decisions, TosTable};
@@ -54,6 +56,7 @@ pub struct Classifier {
     meter: Option<Meter>,
     control: ClassId,
     hashes_flows: bool,
+    makes_trains: bool,
 }
 
 impl Classifier {
@@ -65,17 +68,24 @@ impl Classifier {
             subscribers,
         } = compile::link(link);
         let start = decisions.table_from(start);
+        let treatments = Treatments::new(&link.root);
+        let (classes, hashes_flows) = (&link.root.classes, queues_by_flow(&link.root));
         Self {
+            makes_trains: link.root.service.kind.takes_trains()
+                && (1..=Sorter::MOST_LEAVES).contains(&classes.len())
+                && classes.iter().all(|class| class.classes.is_empty())
+                && (subscribers.is_none() && treatments.is_none() && !hashes_flows)
+                && link.framing.cells == Cells::None,
             framing: link.framing,
             has_rules: !start.settles_all_ip(),
             decisions,
             start,
             subscribers,
-            treatments: Treatments::new(&link.root),
+            treatments,
             meter: (link.control_share)
                 .map(|share| Meter::new(link.rate, share, link.frame_bytes())),
             control: ClassId(link.root.leaf_count()),
-            hashes_flows: queues_by_flow(&link.root),
+            hashes_flows,
         }
     }
 
@@ -103,7 +113,13 @@ impl Classifier {
             (false, true, true) => Pass::<false, true, true>::run,
             (true, ..) => Pass::<true, true, true>::run,
         };
-        pass(self, now, burst, &mut lookups);
+        pass(
+            self,
+            now,
+            &burst.payloads,
+            &mut *burst.packets,
+            &mut lookups,
+        );
         if self.framing.cells != Cells::None {
             for (packet, frame) in burst.packets.iter_mut().zip(&burst.payloads) {
                 packet.wire_bytes = self.framing.wire_bytes(frame.length());
@@ -115,6 +131,31 @@ impl Classifier {
         if let Some(treatments) = &self.treatments {
             treatments.apply(burst);
         }
+    }
+
+    /// As [`Self::classify`], but gives `convoy` trains where the link can use them.
+    #[inline]
+    pub fn classify_convoy<F: Frame>(
+        &self,
+        now: Nanos,
+        convoy: &mut Convoy<F>,
+        sorter: &mut Sorter,
+    ) {
+        if !self.makes_trains {
+            return self.classify(now, &mut convoy.burst);
+        }
+        let pass = match self.has_rules {
+            false => Pass::<false, false, false>::run,
+            true => Pass::<true, false, false>::run,
+        };
+        pass(
+            self,
+            now,
+            &convoy.burst.payloads,
+            sorter,
+            &mut Lookups::new(None),
+        );
+        sorter.finish(now, self.control, convoy);
     }
 
     /// Describes any frame, and meters link control.
@@ -150,6 +191,41 @@ impl Classifier {
     }
 }
 
+/// Where a pass puts what it finds.
+trait Findings {
+    /// Itself, in a form that is known to have `count` places.
+    fn for_frames(&mut self, count: usize) -> &mut Self;
+
+    /// Has `describe` fill in a blank descriptor for the frame at `index`.
+    fn note(&mut self, index: usize, describe: impl FnOnce(&mut Packet));
+}
+
+impl Findings for [Packet] {
+    #[inline(always)]
+    fn for_frames(&mut self, count: usize) -> &mut Self {
+        &mut self[..count]
+    }
+
+    #[inline(always)]
+    fn note(&mut self, index: usize, describe: impl FnOnce(&mut Packet)) {
+        describe(&mut self[index]);
+    }
+}
+
+impl Findings for Sorter {
+    #[inline(always)]
+    fn for_frames(&mut self, _count: usize) -> &mut Self {
+        self
+    }
+
+    #[inline(always)]
+    fn note(&mut self, index: usize, describe: impl FnOnce(&mut Packet)) {
+        let mut packet = Packet::default();
+        describe(&mut packet);
+        self.add(index, packet.class, packet.wire_bytes);
+    }
+}
+
 /// The first two passes over a burst, compiled without what the link is sure not to need.
 #[derive(Clone, Copy)]
 struct Pass<'a, const RULES: bool, const FLOWS: bool, const SUBSCRIBERS: bool> {
@@ -163,10 +239,11 @@ impl<'a, const RULES: bool, const FLOWS: bool, const SUBSCRIBERS: bool>
     Pass<'a, RULES, FLOWS, SUBSCRIBERS>
 {
     #[inline(never)]
-    fn run<F: Frame>(
+    fn run<F: Frame, T: Findings + ?Sized>(
         classifier: &'a Classifier,
         now: Nanos,
-        burst: &mut Burst<F>,
+        frames: &[F],
+        findings: &mut T,
         lookups: &mut Lookups,
     ) {
         let pass = Self {
@@ -175,44 +252,49 @@ impl<'a, const RULES: bool, const FLOWS: bool, const SUBSCRIBERS: bool>
             charge: Charge::new(classifier.framing),
             now,
         };
+        let frames = &frames[..frames.len().min(BURST)];
+        let findings = findings.for_frames(frames.len());
         // A call in this loop would cost it its registers, so other frames are only noted.
         let mut others = 0;
-        for (index, (frame, packet)) in burst.payloads.iter().zip(&mut burst.packets).enumerate() {
-            match PlainV4::untagged(frame.bytes(), frame.length()) {
-                Some(plain) => pass.describe(index, &plain, frame.length(), lookups, packet),
+        for (index, frame) in frames.iter().enumerate() {
+            let length = frame.length();
+            match PlainV4::untagged(frame.bytes(), length) {
+                Some(plain) => findings.note(index, |packet| {
+                    pass.describe(index, &plain, length, lookups, packet);
+                }),
                 None => others |= 1 << index,
             }
         }
         if others != 0 {
-            pass.describe_others(others, burst, lookups);
+            pass.describe_others(others, frames, findings, lookups);
         }
     }
 
     /// `others` has a bit for each frame that is still to be described.
     #[inline(never)]
-    fn describe_others<F: Frame>(
+    fn describe_others<F: Frame, T: Findings + ?Sized>(
         self,
         mut others: u64,
-        burst: &mut Burst<F>,
+        frames: &[F],
+        findings: &mut T,
         lookups: &mut Lookups,
     ) {
-        let frames = burst.payloads.as_slice();
-        let packets = &mut burst.packets[..frames.len()];
+        let findings = findings.for_frames(frames.len());
         while others != 0 {
             let index = others.trailing_zeros() as usize;
             others &= others - 1;
-            let (frame, packet) = (&frames[index], &mut packets[index]);
-            let (bytes, length) = (frame.bytes(), frame.length());
+            let (bytes, length) = (frames[index].bytes(), frames[index].length());
             let link = Encapsulation::of(bytes);
-            if let Some(plain) = PlainV4::of(bytes, length, link) {
-                self.describe(index, &plain, length, lookups, packet);
-            } else if let Some(plain) = PlainV6::of(bytes, length, link) {
-                self.describe(index, &plain, length, lookups, packet);
-            } else {
-                packet.arrival = self.now;
-                self.classifier
-                    .describe_fully(index, bytes, length, lookups, packet);
-            }
+            findings.note(index, |packet| {
+                if let Some(plain) = PlainV4::of(bytes, length, link) {
+                    self.describe(index, &plain, length, lookups, packet);
+                } else if let Some(plain) = PlainV6::of(bytes, length, link) {
+                    self.describe(index, &plain, length, lookups, packet);
+                } else {
+                    packet.arrival = self.now;
+                    (self.classifier).describe_fully(index, bytes, length, lookups, packet);
+                }
+            });
         }
     }
 

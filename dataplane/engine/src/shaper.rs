@@ -1,5 +1,6 @@
 //! A link's queues, scheduler and pacer, with every packet counted.
 
+mod convoys;
 mod single;
 
 use std::sync::Arc;
@@ -116,11 +117,18 @@ impl<F: Frame> Shaper<F> {
             return None;
         }
         self.ledger.prefetch(packets);
-        let (sent, refused) = packets.split_at(send());
+        let sent = send();
+        self.count_passed(now, packets, sent);
+        Some(sent)
+    }
+
+    /// Counts packets that went round the queues, of which the port took the first `sent`.
+    #[inline]
+    fn count_passed(&mut self, now: Nanos, packets: &[Packet], sent: usize) {
+        let (sent, refused) = packets.split_at(sent);
         self.ledger.pass(now, sent);
         self.ledger.take(refused);
         self.publish_if_due(now);
-        Some(sent.len())
     }
 
     /// Adds to `out`, which must be empty, the frames whose turn has come. They count as queued
@@ -133,6 +141,14 @@ impl<F: Frame> Shaper<F> {
         dropped: impl FnMut(F, &Packet, DropReason),
     ) -> Poll {
         let poll = self.link.dequeue(now, out);
+        self.get_ready(now, out);
+        self.take_dropped(dropped);
+        poll
+    }
+
+    /// Prepares for the sending of what has come out.
+    #[inline]
+    fn get_ready(&self, now: Nanos, out: &mut Burst<F>) {
         self.ledger.prefetch_to_send(now, &out.packets);
         if self.marks {
             for (frame, packet) in out.payloads.iter_mut().zip(&out.packets) {
@@ -141,8 +157,6 @@ impl<F: Frame> Shaper<F> {
                 }
             }
         }
-        self.take_dropped(dropped);
-        poll
     }
 
     /// Counts up to a burst of packets whose transmission began at `start`.

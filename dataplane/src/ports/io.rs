@@ -76,13 +76,12 @@ impl Inlet {
         }
     }
 
-    /// Takes out of `frames` those that cannot go out whole, and tells `dropped` the index that
-    /// each had as it was removed.
+    /// Takes out of `frames` those that cannot go out whole, and gives them to `dropped`.
     #[inline]
     pub(crate) fn screen(
         &self,
         frames: &mut ArrayVec<Mbuf, BURST>,
-        mut dropped: impl FnMut(usize, DropReason),
+        mut dropped: impl FnMut(Mbuf, DropReason),
     ) {
         let Some(longest) = self.longest else { return };
         // DPDK 22.11.0's pcap driver keeps only 16 bits of a length. A driver that trusted it would
@@ -97,7 +96,7 @@ impl Inlet {
                 (DropReason::Oversize, &self.screened.oversize)
             };
             count.fetch_add(1, Relaxed);
-            dropped(index, reason);
+            dropped(frame, reason);
         }
     }
 }

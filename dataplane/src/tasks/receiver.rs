@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use dpdk::Mbuf;
 use weir_engine::{Classifier, Ledger};
-use weir_schedulers::Nanos;
+use weir_schedulers::{BURST, Burst, DropReason, MOST_BURSTS, Nanos, Sorter};
 
-use crate::Burst;
+use crate::Convoy;
 use crate::lanes::Feeder;
 use crate::lcore::{Task, Turn};
 use crate::mailbox::Mailbox;
@@ -18,12 +19,23 @@ pub(crate) struct Intake {
     pub ledger: Arc<Ledger>,
 }
 
+impl Intake {
+    /// Counts a frame that cannot go out against its class.
+    #[cold]
+    fn refuse(&self, now: Nanos, frame: Mbuf, reason: DropReason) {
+        let mut burst = Burst::new();
+        burst.payloads.push(frame);
+        self.classifier.classify(now, &mut burst);
+        self.ledger.refuse(&burst.packets, reason);
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Receiver {
     inlet: Inlet,
     pub intake: Intake,
-    /// What the last poll brought. It must be emptied before the next.
-    pub burst: Burst,
+    convoys: [Convoy; MOST_BURSTS],
+    sorter: Sorter,
 }
 
 impl Receiver {
@@ -31,27 +43,31 @@ impl Receiver {
         Self {
             inlet,
             intake,
-            burst: Burst::new(),
+            convoys: Default::default(),
+            sorter: Sorter::default(),
         }
     }
 
+    /// Receives up to `most` bursts, for as long as they come full. They must be emptied before
+    /// the next poll.
     #[inline]
-    pub fn poll(&mut self, now: Nanos, turn: &mut Turn) {
-        let Self {
-            inlet,
-            intake,
-            burst,
-        } = self;
+    pub fn poll(&mut self, now: Nanos, turn: &mut Turn, most: usize) -> &mut [Convoy] {
+        let (intake, mut count) = (&self.intake, 0);
         turn.polls = true;
-        inlet.receive(now, &mut burst.payloads);
-        if burst.payloads.is_empty() {
-            return;
+        for convoy in &mut self.convoys[..most] {
+            let frames = &mut convoy.burst.payloads;
+            self.inlet.receive(now, frames);
+            if frames.is_empty() {
+                break;
+            }
+            (turn.worked, count) = (true, count + 1);
+            (self.inlet).screen(frames, |frame, reason| intake.refuse(now, frame, reason));
+            (intake.classifier).classify_convoy(now, convoy, &mut self.sorter);
+            if convoy.len() < BURST {
+                break;
+            }
         }
-        turn.worked = true;
-        intake.classifier.classify(now, burst);
-        inlet.screen(&mut burst.payloads, |index, reason| {
-            intake.ledger.refuse(&[burst.packets.remove(index)], reason);
-        });
+        &mut self.convoys[..count]
     }
 }
 
@@ -80,8 +96,8 @@ impl Task for LaneReceiver {
             mailbox.finish(order);
             turn.changed = true;
         }
-        receiver.poll(now, turn);
-        feeder.feed(now, &mut receiver.burst, &receiver.intake.ledger);
+        receiver.poll(now, turn, 1);
+        feeder.feed(now, &mut receiver.convoys[0], &receiver.intake.ledger);
     }
 
     fn close(mut self: Box<Self>) -> u64 {

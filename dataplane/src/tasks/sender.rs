@@ -1,5 +1,6 @@
 //! Admits, schedules, paces and transmits the packets of one link.
 
+use std::slice;
 use std::sync::Arc;
 
 use arrayvec::ArrayVec;
@@ -10,7 +11,7 @@ use weir_schedulers::{
 };
 
 use super::{Intake, Receiver};
-use crate::Burst;
+use crate::Convoy;
 use crate::lanes::Lanes;
 use crate::lcore::{Task, Turn};
 use crate::mailbox::Mailbox;
@@ -65,7 +66,7 @@ impl Sender {
         let egress = Egress {
             shaper,
             outlet,
-            outbox: Burst::new(),
+            outbox: Convoy::new(),
             trash: Trash::default(),
             remote,
         };
@@ -92,7 +93,7 @@ impl Sender {
             Order::Reload(switch, supply) => {
                 // Packets in the old lanes carry the old class ids, so they are taken in first.
                 if let Some(switch) = switch.take_if(|_| self.upstream.replace(supply)) {
-                    shaper.switch(switch, &mut outbox.packets);
+                    shaper.switch(switch, &mut outbox.burst.packets);
                 }
                 let ended = if shaper.is_switching() {
                     shaper.settle(now, trash.bin())
@@ -133,27 +134,30 @@ impl Task for Sender {
             turn.changed = true;
         }
         let egress = &mut self.egress;
+        // One burst out for each that came in, and one more, or a queue could never drain.
+        let mut due = 2;
         match &mut self.upstream {
             Upstream::Port(receiver) => {
-                receiver.poll(now, turn);
-                egress.admit(now, &mut receiver.burst);
+                let convoys = receiver.poll(now, turn, egress.shaper.appetite());
+                if let [convoy] = convoys {
+                    egress.admit(now, convoy);
+                } else if !convoys.is_empty() {
+                    (egress.shaper).enqueue_convoys(now, convoys, egress.trash.bin());
+                    due = convoys.len() + 1;
+                }
             }
             Upstream::Lanes(lanes) => {
-                let fed = lanes.drain(|burst| {
+                let fed = lanes.drain(|convoy| {
                     // The receiver may have read the clock since this turn began.
-                    now = burst
-                        .packets
-                        .last()
-                        .map_or(now, |last| last.arrival.max(now));
-                    egress.admit(now, burst);
+                    now = convoy.ends().map_or(now, |[_, last]| last.arrival.max(now));
+                    egress.admit(now, convoy);
                     egress.transmit(now, turn);
                 });
                 turn.worked |= fed;
             }
         }
-        // One burst out for each that came in, and one more, or a queue could never drain.
-        if egress.transmit(now, turn) {
-            egress.transmit(now, turn);
+        while due > 0 && egress.transmit(now, turn) {
+            due -= 1;
         }
         egress.trash.empty();
     }
@@ -161,7 +165,9 @@ impl Task for Sender {
     fn close(mut self: Box<Self>) -> u64 {
         let Egress { shaper, trash, .. } = &mut self.egress;
         if let Upstream::Lanes(lanes) = &self.upstream {
-            while lanes.drain(|burst| shaper.enqueue(dpdk::os::now(), burst, trash.bin())) {}
+            while lanes.drain(|convoy| {
+                shaper.enqueue_convoys(dpdk::os::now(), slice::from_mut(convoy), trash.bin())
+            }) {}
         }
         self.egress.outbox.len() as u64 + self.egress.shaper.close()
     }
@@ -173,31 +179,28 @@ struct Egress {
     shaper: Shaper<Mbuf>,
     outlet: Outlet,
     /// What the link has been charged for and the port has not yet taken.
-    outbox: Burst,
+    outbox: Convoy,
     trash: Trash,
     /// Whether another core has the mbufs in its cache.
     remote: bool,
 }
 
 impl Egress {
-    /// Takes all the packets of `burst`. On an idle link they go straight out.
+    /// Takes all the packets of `convoy`. On an idle link they go straight out.
     #[inline]
-    fn admit(&mut self, now: Nanos, burst: &mut Burst) {
-        if burst.is_empty() {
+    fn admit(&mut self, now: Nanos, convoy: &mut Convoy) {
+        if convoy.is_empty() {
             return;
         }
         if self.remote {
-            burst.payloads.iter().for_each(Mbuf::prefetch_header);
+            convoy.burst.payloads.iter().for_each(Mbuf::prefetch_header);
         }
-        let send = || self.outlet.send(&mut burst.payloads);
-        if self.outbox.is_empty()
-            && let Some(taken) = self.shaper.bypass(now, &burst.packets, send)
-        {
-            if !forget_sent(burst, taken) {
-                std::mem::swap(&mut self.outbox, burst);
-            }
-        } else {
-            self.shaper.enqueue(now, burst, self.trash.bin());
+        let port = |frames: &mut _| _ = self.outlet.send(frames);
+        if !(self.outbox.is_empty() && self.shaper.bypass_convoy(now, convoy, port)) {
+            self.shaper
+                .enqueue_convoys(now, slice::from_mut(convoy), self.trash.bin());
+        } else if !convoy.is_empty() {
+            std::mem::swap(&mut self.outbox, convoy);
         }
     }
 
@@ -206,11 +209,15 @@ impl Egress {
     fn transmit(&mut self, now: Nanos, turn: &mut Turn) -> bool {
         let mut start = now;
         if self.outbox.is_empty() {
-            match self.shaper.dequeue(now, &mut self.outbox, self.trash.bin()) {
+            match (self.shaper).dequeue_convoy(now, &mut self.outbox, self.trash.bin()) {
                 Poll::Sent { start: first } => {
                     start = first;
                     if self.shaper.queued() > CACHED_PACKETS {
-                        self.outbox.payloads.iter().for_each(Mbuf::prefetch_header);
+                        self.outbox
+                            .burst
+                            .payloads
+                            .iter()
+                            .for_each(Mbuf::prefetch_header);
                         self.trash.0.iter().for_each(Mbuf::prefetch_header);
                     }
                 }
@@ -218,28 +225,16 @@ impl Egress {
                 Poll::Empty => {}
             }
         }
-        let offered = self.outbox.len();
-        if offered == 0 {
+        if self.outbox.is_empty() {
             return false;
         }
-        let taken = self.outlet.send(&mut self.outbox.payloads);
-        self.shaper.sent(start, &self.outbox.packets[..taken]);
-        let all = forget_sent(&mut self.outbox, taken);
+        let port = |frames: &mut _| _ = self.outlet.send(frames);
+        let taken = self.shaper.send_convoy(start, &mut self.outbox, port);
         turn.worked |= taken > 0;
+        let all = self.outbox.is_empty();
         turn.due = turn.due.min(if all { now } else { now + RETRY });
-        all && offered == BURST
+        taken == BURST
     }
-}
-
-/// Removes the descriptors of the packets that the port has taken, and returns whether that was all.
-#[inline]
-fn forget_sent(burst: &mut Burst, taken: usize) -> bool {
-    if taken == burst.packets.len() {
-        burst.packets.clear();
-    } else {
-        burst.packets.drain(..taken);
-    }
-    burst.is_empty()
 }
 
 /// Dropped packets, on their way back to the pool together.

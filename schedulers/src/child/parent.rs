@@ -13,7 +13,7 @@ use crate::flat::Bracket;
 use crate::queue::{Batches, LANES, PacketId};
 use crate::site::Site;
 use crate::{BURST, Buffer, ClassId, DropReason, Limit, Load, Nanos, NodeRef, Packet, Rate};
-use crate::{Service, Spec, Terms};
+use crate::{Service, Spec, Terms, Train};
 
 /// A child pays at most one part in this many of its packets before the next victim is sought.
 /// With fewer parts, a batch of drops empties a queue that was the longest by a hair.
@@ -293,6 +293,10 @@ impl<P: Policy> Discipline for Parent<P> {
             }
         }
         asked.is_none_or(|index| self.children[index].discipline().bypass(cx, &its_packets))
+    }
+
+    fn bypass_trains(&mut self, cx: &mut Context, _trains: &[Train]) -> bool {
+        self.policy.bypass(cx)
     }
 
     fn set_ceiling(&mut self, cx: &mut Context, ceiling: Rate) {

@@ -10,7 +10,10 @@ use crate::{DropReason, Limit, Load, Nanos, Terms};
 pub(super) struct Loss {
     pub arrivals: f64,
     pub drops: f64,
-    bound: Option<f64>,
+    /// Not an `Option`: arithmetic is done ahead on whatever a `None` holds, and that is often a
+    /// denormal, which takes a hundred times as long.
+    bound: f64,
+    has_bound: bool,
     pub ratio: Option<f64>,
     /// Its ratio, or else the largest that any class has.
     pub weight: f64,
@@ -21,7 +24,7 @@ pub(super) struct Loss {
 
 impl Loss {
     pub fn set_terms(&mut self, terms: &Terms) {
-        self.bound = terms.max_loss;
+        (self.bound, self.has_bound) = (terms.max_loss.unwrap_or(0.0), terms.max_loss.is_some());
         self.ratio = terms.loss_ratio;
         let bounded = terms.max_delay.is_some() || terms.max_loss.is_some();
         self.sheltered = bounded && terms.loss_ratio.is_none();
@@ -37,16 +40,17 @@ impl Loss {
     /// How many more packets its bound lets it lose.
     #[inline]
     pub fn allowance(&self) -> u32 {
-        self.bound.map_or(u32::MAX, |bound| {
-            (bound * self.arrivals - self.drops) as u32
-        })
+        match self.has_bound {
+            true => (self.bound * self.arrivals - self.drops) as u32,
+            false => u32::MAX,
+        }
     }
 
     /// How far one more drop would take it over its bound, if it would.
     #[inline]
     fn breach(&self) -> Option<f64> {
-        let excess = self.drops + 1.0 - self.bound? * self.arrivals;
-        (excess > 0.0).then(|| excess / (self.arrivals + 1.0))
+        let excess = self.drops + 1.0 - self.bound * self.arrivals;
+        (self.has_bound && excess > 0.0).then(|| excess / (self.arrivals + 1.0))
     }
 
     /// Its loss against its ratio. Counting half of the next drop makes the ratios come out right

@@ -41,8 +41,8 @@ impl Clock {
 
     /// Counts arrivals, and says whether a sample is due.
     #[inline]
-    pub fn count(&mut self, now: Nanos, arrivals: usize) -> bool {
-        self.arrivals_left = self.arrivals_left.saturating_sub(arrivals as u32);
+    pub fn count(&mut self, now: Nanos, arrivals: u32) -> bool {
+        self.arrivals_left = self.arrivals_left.saturating_sub(arrivals);
         if self.arrivals_left == 0 {
             self.hasten();
         }

@@ -38,6 +38,14 @@ impl<P> Link<P> {
             return Poll::Until(until);
         }
         let start = self.pacer.turn().max(now);
+        if self.cx.store.sheds.held() > 0 {
+            let poll = self.choose(start, Load::packet(1));
+            let mut out = self.unload_described();
+            if let Some(payload) = out.payloads.pop() {
+                sent(start, payload, &out.packets[0]);
+            }
+            return poll;
+        }
         let others = !self.control.queue.is_empty() || !self.orphans.queue.is_empty();
         let poll = match !others && self.handover.is_none() {
             true => self.choose_one(start),

@@ -56,7 +56,7 @@ fn anchor(slots: usize, lane: usize) -> PacketId {
 pub(crate) struct Batches<'a> {
     first: ClassId,
     lanes: u64,
-    /// Packets that were not worth sorting, or have too many classes: each is a batch.
+    /// Trains, or packets that were not worth sorting or have too many classes: each is a batch.
     singles: &'a [PacketId],
 }
 
@@ -66,6 +66,7 @@ impl<'a> Batches<'a> {
     pub fn new(store: &mut Store, ids: &'a [PacketId], first: ClassId, classes: usize) -> Self {
         let (lanes, singles) = match std::mem::take(&mut store.lanes.sorted) {
             0 if ids.len() == 1 || classes > LANES => (0, ids),
+            0 if ids.first().is_some_and(|&id| store.sheds.is_train(id)) => (0, ids),
             0 => (sort(store, ids, first), &[][..]),
             sorted => (sorted, &[][..]),
         };
@@ -81,12 +82,17 @@ impl<'a> Batches<'a> {
     pub fn next(&mut self, store: &mut Store) -> Option<(ClassId, Queue)> {
         if self.lanes == 0 {
             let &id = self.singles.split_off_first()?;
-            let batch = Queue {
-                head: id,
-                tail: id,
-                load: Load::packet(store[id].wire_bytes),
-            };
-            return Some((store[id].class, batch));
+            let (class, mut batch) = (store[id].class, Queue::of_one(store, id));
+            // A lane between cores gathers several trains of one class.
+            while let [next, rest @ ..] = self.singles
+                && store.sheds.is_train(*next)
+                && store[*next].class == class
+            {
+                let train = Queue::of_one(store, *next);
+                batch.append(store, train);
+                self.singles = rest;
+            }
+            return Some((class, batch));
         }
         let lane = self.lanes.trailing_zeros() as usize;
         self.lanes &= self.lanes - 1;
@@ -101,6 +107,19 @@ impl<'a> Batches<'a> {
             },
         };
         Some((ClassId(self.first.0 + lane as u32), batch))
+    }
+}
+
+impl Queue {
+    /// A queue of one packet, or one train.
+    #[inline]
+    fn of_one(store: &Store, id: PacketId) -> Self {
+        let load = match store.sheds.is_train(id) {
+            true => store.sheds.load(id),
+            false => Load::packet(store[id].wire_bytes),
+        };
+        let (head, tail) = (id, id);
+        Self { head, tail, load }
     }
 }
 
@@ -121,19 +140,24 @@ fn sort(store: &mut Store, ids: &[PacketId], first: ClassId) -> u64 {
 }
 
 impl Store {
-    /// Moves a burst into the slots `ids`, and returns whether its classes are all below `classes`.
-    /// If they are and `SORT` is set, the same pass sorts it for the [`Batches`] that the root
+    /// Moves `bursts` into the slots `ids`, and returns whether their classes are all below `classes`.
+    /// If they are and `SORT` is set, the same pass sorts them for the [`Batches`] that the root
     /// discipline must then take.
     #[inline]
-    pub fn load<const SORT: bool, P>(
+    pub fn load<'a, const SORT: bool, P: 'a>(
         &mut self,
         payloads: &mut [Option<P>],
-        ids: &[PacketId],
-        burst: &mut Burst<P>,
+        mut ids: &[PacketId],
+        bursts: impl DoubleEndedIterator<Item = &'a mut Burst<P>>,
         classes: ClassId,
     ) -> bool {
         let (slots, next, lanes) = (&mut *self.slots, &mut *self.next, &mut self.lanes);
-        let within = load::<SORT, P>(slots, next, lanes, payloads, ids, burst) < classes;
+        let mut within = true;
+        for burst in bursts.rev() {
+            let own;
+            (ids, own) = ids.split_at(ids.len() - burst.len());
+            within &= load::<SORT, P>(slots, next, lanes, payloads, own, burst) < classes;
+        }
         if SORT && within {
             let tallies = lanes.tallies[..classes.index()].iter().rev();
             lanes.sorted = tallies.fold(0, |set, &tally| set << 1 | u64::from(tally != 0));

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use weir_config::{Leaf, Link};
 use weir_schedulers::{
-    BURST, ClassId, ClassState, DropReason, Load, Nanos, NodeRef, Packet, Timing,
+    BURST, ClassId, ClassState, Convoy, DropReason, Load, Nanos, NodeRef, Packet, Timing, Train,
 };
 
 use super::ratios::Windows;
@@ -181,7 +181,7 @@ impl Ledger {
     /// Counts packets as received, and as sent at `now`.
     #[inline]
     pub(crate) fn pass(&self, now: Nanos, packets: &[Packet]) {
-        let instant = |packet: &Packet| packet.arrival == now && !packet.flags.any(NOTABLE);
+        let instant = |packet: &Packet| is_instant(packet, now);
         let mut rest = packets;
         if self.rows.len() <= FEW_ROWS {
             rest = self.add_up(&mut [0; FEW_ROWS], packets, instant, Row::pass);
@@ -229,9 +229,67 @@ impl Ledger {
         if self.rows.len() <= FEW_ROWS && packets.len() > 2 {
             return self.send_together(start, packets);
         }
+        if self.rows.len() <= CACHED_ROWS && packets.len() > 2 {
+            return self.send_runs(start, packets);
+        }
         for packet in packets {
             let load = Load::packet(packet.wire_bytes);
             self.row(packet.class).send(packet, load, start, self.grace);
+        }
+    }
+
+    /// Counts once each run of packets that differ only in size.
+    #[inline(never)]
+    fn send_runs(&self, start: Nanos, packets: &[Packet]) {
+        let mut load = Load::ZERO;
+        for (index, packet) in packets.iter().enumerate() {
+            load += Load::packet(packet.wire_bytes);
+            let goes_on = packets.get(index + 1).is_some_and(|next| {
+                (next.class == packet.class)
+                    & (next.arrival == packet.arrival)
+                    & (next.flags == packet.flags)
+            });
+            if !goes_on {
+                let load = std::mem::take(&mut load);
+                self.row(packet.class).send(packet, load, start, self.grace);
+            }
+        }
+    }
+
+    /// As [`Self::take`], for trains.
+    #[inline]
+    pub(crate) fn take_trains(&self, trains: &[Train]) {
+        for train in trains {
+            self.row(train.like.class).take(train.load().packets.into());
+        }
+    }
+
+    /// As [`Self::send`], for trains.
+    #[inline]
+    pub(crate) fn send_trains(&self, start: Nanos, trains: &[Train]) {
+        for train in trains {
+            (self.row(train.like.class)).send(&train.like, train.load(), start, self.grace);
+        }
+    }
+
+    /// As [`Self::pass`], for trains.
+    #[inline]
+    pub(crate) fn pass_trains(&self, now: Nanos, trains: &[Train]) {
+        for train in trains {
+            if is_instant(&train.like, now) {
+                self.row(train.like.class).pass(train.load());
+            } else {
+                self.take_trains(&[*train]);
+                self.send_trains(now, &[*train]);
+            }
+        }
+    }
+
+    /// As [`Self::refuse`], for the packets of a convoy.
+    pub fn refuse_convoy<P>(&self, convoy: &Convoy<P>, reason: DropReason) {
+        self.refuse(&convoy.burst.packets, reason);
+        for train in convoy.trains() {
+            (self.row(train.like.class)).refuse(train.load().packets.into(), reason);
         }
     }
 
@@ -326,6 +384,12 @@ impl Ledger {
             sum.remove(came);
         }
     }
+}
+
+/// Whether there is nothing to count of a packet that is sent `now`, but the packet itself.
+#[inline(always)]
+fn is_instant(packet: &Packet, now: Nanos) -> bool {
+    packet.arrival == now && !packet.flags.any(NOTABLE)
 }
 
 /// For each row of a ledger, whether its histogram is fine.

@@ -3,6 +3,7 @@
 //!
 //! `WEIR_SEEDS=100..5000` tries other seeds than the usual ones. A failure names its seed and step.
 
+mod convoys;
 mod trees;
 mod trial;
 mod witness;
@@ -16,13 +17,16 @@ use witness::Witness;
 
 const STEPS: usize = 300;
 
-/// Runs `test` on a trial for each seed.
-fn trials(usual: Range<u64>, root: Option<Kind>, test: impl Fn(&mut Trial)) {
-    let seeds = std::env::var("WEIR_SEEDS").map_or(usual, |range| {
+fn seeds(usual: Range<u64>) -> Range<u64> {
+    std::env::var("WEIR_SEEDS").map_or(usual, |range| {
         let (from, to) = range.split_once("..").expect("WEIR_SEEDS is FROM..TO");
         from.parse().unwrap()..to.parse().unwrap()
-    });
-    for seed in seeds {
+    })
+}
+
+/// Runs `test` on a trial for each seed.
+fn trials(usual: Range<u64>, root: Option<Kind>, test: impl Fn(&mut Trial)) {
+    for seed in seeds(usual) {
         let mut trial = Trial::new(seed, root);
         let outcome = catch_unwind(AssertUnwindSafe(|| test(&mut trial)));
         let Witness { spec, steps, .. } = &trial.witness;

@@ -1,0 +1,211 @@
+//! Trains are only a quicker way: a link that is given convoys does exactly what it does when it
+//! is given the same packets with a descriptor each.
+
+use fastrand::Rng;
+
+use super::trees::Trees;
+use crate::harness::*;
+
+/// A payload is its packet's serial number.
+#[derive(Debug, Default, PartialEq)]
+struct Seen {
+    answer: Option<Poll>,
+    passed: bool,
+    sent: Vec<(u32, Packet)>,
+    dropped: Vec<(u32, Packet, DropReason)>,
+    queued: u32,
+}
+
+/// The link that is given bursts, and the one that is given convoys.
+struct Twins {
+    links: [Link<u32>; 2],
+    rng: Rng,
+    trees: Trees,
+    leaves: u32,
+    switching: bool,
+    now: Nanos,
+    serial: u32,
+    /// The packets that came out in trains of more than one.
+    in_trains: u32,
+}
+
+impl Twins {
+    fn new(seed: u64, kind: Kind) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let bps = rng.choice([10 * MBIT, GBIT, 100 * GBIT]).unwrap();
+        let mut trees = Trees::new(rng.fork(), bps, Some(kind));
+        let spec = std::iter::repeat_with(|| trees.link()).find(|spec| spec.leaves() < 16);
+        let (spec, capacity) = (spec.unwrap(), rng.choice([70, 600, 5000]).unwrap());
+        let timing = rng.choice([Timing::EXACT, Timing::LIVE]).unwrap();
+        let schedule = || Schedule::new(&spec, rate(bps), FRAME_BYTES);
+        Self {
+            links: [(); 2].map(|()| Link::new(schedule(), capacity, timing)),
+            leaves: spec.leaves(),
+            rng,
+            trees,
+            switching: false,
+            now: 0,
+            serial: 0,
+            in_trains: 0,
+        }
+    }
+
+    /// The same packets twice: those of one reception, or as a lane gathers several.
+    fn draw(&mut self) -> (Burst<u32>, Convoy<u32>) {
+        let (mut burst, mut gathered) = (Burst::new(), Convoy::new());
+        let receptions = self.rng.choice([1, 1, 3]).unwrap();
+        // Only the order within a class is kept, so a lane's packets are of one class here.
+        let only = (receptions > 1).then(|| self.rng.u32(..self.leaves));
+        for _ in 0..receptions {
+            let (mut sorter, mut convoy) = (Sorter::default(), Convoy::new());
+            self.now += self.rng.u64(..1000);
+            for place in 0..self.rng.usize(1..=BURST / receptions) {
+                let any = self.leaves + u32::from(self.rng.u8(..40) == 0);
+                let class = ClassId(only.unwrap_or_else(|| self.rng.u32(..any)));
+                let sizes = [84, 84, self.rng.u32(14..=FRAME_BYTES)];
+                let wire_bytes = self.rng.choice(sizes).unwrap();
+                self.serial += 1;
+                burst.push(self.serial, Packet::new(self.now, wire_bytes, class));
+                convoy.burst.payloads.push(self.serial);
+                sorter.add(place, class, wire_bytes);
+            }
+            sorter.finish(self.now, ClassId(self.leaves), &mut convoy);
+            match only {
+                Some(_) => convoy.break_up(|siding| gathered.couple(siding)),
+                None => gathered = convoy,
+            }
+        }
+        (burst, gathered)
+    }
+
+    fn arrive(&mut self, [plain, listed]: &mut [Seen; 2]) {
+        let (mut burst, mut convoy) = self.draw();
+        plain.passed = self.links[0].bypass(self.now, &burst.packets);
+        listed.passed = self.links[1].bypass_convoy(self.now, &mut convoy);
+        if !plain.passed {
+            self.links[0].enqueue(self.now, &mut burst);
+            self.links[1].enqueue_convoys(self.now, &mut [convoy]);
+        }
+    }
+
+    fn serve(&mut self, seen: &mut [Seen; 2]) {
+        let mut outs = [Convoy::new(), Convoy::new()];
+        let way = self.rng.u8(..10);
+        for (twin, (seen, out)) in seen.iter_mut().zip(&mut outs).enumerate() {
+            let link = &mut self.links[twin];
+            seen.answer = Some(match (way, twin) {
+                (0, _) => link.dequeue_one(self.now, |_, id, packet| out.burst.push(id, *packet)),
+                (1, _) | (_, 0) => link.dequeue(self.now, &mut out.burst),
+                _ => link.dequeue_convoy(self.now, out),
+            });
+            let lengths = out.trains().iter().map(|train| train.load().packets);
+            self.in_trains += lengths.filter(|&length| length > 1).sum::<u32>();
+            out.describe();
+            seen.sent = (out
+                .burst
+                .payloads
+                .drain(..)
+                .zip(out.burst.packets.drain(..)))
+            .collect();
+        }
+        if let Some(Poll::Until(time)) = seen[0].answer {
+            self.now = time;
+        }
+    }
+
+    fn reload(&mut self) {
+        if self.switching {
+            let ended = self.links.each_mut().map(|l| l.settle(self.now).is_some());
+            assert_eq!(ended[0], ended[1]);
+            self.switching = !ended[0];
+            return;
+        }
+        let mut any = Trees::new(self.rng.fork(), self.trees.bps, None);
+        let trees = if self.rng.bool() {
+            &mut any
+        } else {
+            &mut self.trees
+        };
+        let spec = std::iter::repeat_with(|| trees.link()).find(|spec| spec.leaves() < 16);
+        let spec = spec.unwrap();
+        let heir = |id| ClassId(if id < spec.leaves() { id } else { u32::MAX });
+        let heirs: Vec<_> = (0..self.leaves).map(heir).collect();
+        for link in &mut self.links {
+            let schedule = Schedule::new(&spec, rate(self.trees.bps), FRAME_BYTES);
+            link.switch(schedule, ClassMap::new(&heirs, spec.leaves()));
+        }
+        (self.leaves, self.switching) = (spec.leaves(), true);
+    }
+
+    fn step(&mut self) -> [Seen; 2] {
+        let mut seen = <[Seen; 2]>::default();
+        match self.rng.u8(..200) {
+            0 => self.reload(),
+            1..40 if self.switching => self.reload(),
+            1..50 => self.arrive(&mut seen),
+            50..55 => self.now += rate(self.trees.bps).time_for(self.rng.u64(..100_000)),
+            _ => self.serve(&mut seen),
+        }
+        for (link, seen) in self.links.iter_mut().zip(&mut seen) {
+            seen.queued = link.queued();
+            link.take_dropped(|serial, packet, why| seen.dropped.push((serial, *packet, why)));
+            seen.dropped.sort_by_key(|dropped| dropped.0);
+        }
+        seen
+    }
+}
+
+#[test]
+fn trains_change_nothing() {
+    for kind in every_kind() {
+        let mut in_trains = 0;
+        for seed in super::seeds(0..25) {
+            let mut twins = Twins::new(seed, kind);
+            for step in 0..400 {
+                let [plain, listed] = twins.step();
+                assert_eq!(plain, listed, "{}, seed {seed}, step {step}", kind.name());
+            }
+            in_trains += twins.in_trains;
+            let [plain, listed] = twins.links.map(|link| {
+                let mut left = Vec::new();
+                link.close(|serial, packet| left.push((serial, *packet)));
+                left.sort_by_key(|left| left.0);
+                left
+            });
+            assert_eq!(plain, listed, "{}, seed {seed}, at the end", kind.name());
+        }
+        assert!(in_trains > 1000 || !kind.takes_trains(), "{}", kind.name());
+    }
+}
+
+#[test]
+fn bursts_that_are_taken_together_keep_their_order_in_each_class() {
+    for kind in every_kind().into_iter().filter(|kind| kind.takes_trains()) {
+        let spec = usual(kind, 40, 10 * GBIT).packets(300);
+        let schedule = Schedule::new(&spec, rate(10 * GBIT), FRAME_BYTES);
+        let mut link = Link::new(schedule, 320, Timing::LIVE);
+        let (mut rng, mut serials) = (Rng::with_seed(1), 0..);
+        let (mut latest, mut left, mut most) = ([None; 41], 0, 0);
+        for now in (0..200).map(|turn| turn * 10 * MICROSECOND) {
+            let mut convoys: Vec<_> = (0..link.appetite()).map(|_| Convoy::new()).collect();
+            most = most.max(convoys.len());
+            for convoy in &mut convoys {
+                for serial in serials.by_ref().take(BURST) {
+                    let classes = 40 + u32::from(rng.u8(..20) == 0);
+                    let packet = Packet::new(now, 300, ClassId(rng.u32(..classes)));
+                    convoy.burst.push(serial, packet);
+                }
+            }
+            link.enqueue_convoys(now, &mut convoys);
+            let mut out = Burst::new();
+            link.dequeue(now, &mut out);
+            for (&serial, packet) in out.payloads.iter().zip(&out.packets) {
+                assert!(latest[packet.class.index()].replace(serial) < Some(serial));
+            }
+            left += out.len() as u32;
+            link.take_dropped(|_, _, _| left += 1);
+            assert_eq!(left + link.queued(), serials.start);
+        }
+        assert_eq!(most, MOST_BURSTS, "{}", kind.name());
+    }
+}
