@@ -129,7 +129,7 @@ fn a_core_or_interface_that_is_not_there_is_named() {
         );
         let start = |device| {
             let text = format!(
-                "version: 1\nports: {{ a: {{ {device} }} }}\nlinks: {{ up: {{ from: a, to: a, rate: 1Gbit }} }}"
+                "version: 1\nports: {{ a: {{ {device} }} }}\nlinks: {{ up: {{ from: a, to: a, rate: 1Gbit }} }}\nruntime: {{ hugepages: off }}"
             );
             Dataplane::start(parse(&text), Options::default())
                 .unwrap_err()

@@ -45,7 +45,7 @@ fn frames_leave_whole_or_are_dropped_by_name(mode: &str) {
         "version: 1
 ports: {{ a: {{ vdev: 'net_pcap0,rx_pcap={}' }}, b: {{ vdev: 'net_pcap1,tx_pcap={}' }} }}
 links: {{ up: {{ from: a, to: b, rate: 100Mbit, {} }} }}
-runtime: {{ {mode} }}",
+runtime: {{ hugepages: off, {mode} }}",
         input.display(),
         output.display(),
         classes(&["default: true", "set_dscp: EF"]),
