@@ -32,12 +32,16 @@ impl<P> Link<P> {
             self.pacer.set_backlogged(false);
             return Poll::Empty;
         }
-        if let Err(until) = self.pacer.allowance(now) {
-            self.cx.now = self.cx.now.max(now);
-            self.pacer.set_backlogged(true);
-            return Poll::Until(until);
+        // A busy link is asked just at its turn, and the pacer then has nothing to work out.
+        let mut start = now;
+        if self.pacer.turn() != now {
+            if let Err(until) = self.pacer.allowance(now) {
+                self.cx.now = self.cx.now.max(now);
+                self.pacer.set_backlogged(true);
+                return Poll::Until(until);
+            }
+            start = self.pacer.turn().max(now);
         }
-        let start = self.pacer.turn().max(now);
         if self.cx.store.sheds.held() > 0 {
             let poll = self.choose(start, Load::packet(1));
             let mut out = self.unload_described();
