@@ -160,12 +160,16 @@ impl<'a, 'w, F: Feed> Driver<'a, 'w, F> {
     fn depart(&mut self) -> Result<(), Error> {
         self.now = self.wake;
         let mut told = Ok(());
-        let poll = self.shaper.send_one(self.now, |start, parcel, packet| {
-            let end = start.saturating_add(self.pace.time_for(packet.wire_bytes.into()));
-            self.busy_until = end;
-            self.watchers.sent(start, packet);
-            told = self.feed.sent(Departure { start, end, packet }, parcel);
-        });
+        let poll = self.shaper.send_one(
+            self.now,
+            #[inline(always)]
+            |start, parcel, packet| {
+                let end = start.saturating_add(self.pace.time_for(packet.wire_bytes.into()));
+                self.busy_until = end;
+                self.watchers.sent(start, packet);
+                told = self.feed.sent(Departure { start, end, packet }, parcel);
+            },
+        );
         self.wake = match poll {
             // The link has nothing to give while it is busy, so it is not asked.
             Poll::Sent { .. } if self.shaper.queued() > 0 => self.busy_until,

@@ -49,7 +49,6 @@ pub(crate) struct Intake<T> {
     pub classifier: Classifier,
     burst: Burst<Parcel<T>>,
     /// To be used again, so that memory follows the longest queue and not the input.
-    #[expect(clippy::vec_box, reason = "the boxes are what travels")]
     spares: Vec<Box<Contents<T>>>,
 }
 

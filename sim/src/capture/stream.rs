@@ -127,7 +127,7 @@ impl Stream {
         Ok(&self.buffer[self.start..self.start + count])
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self, count: usize) -> Result<&[u8], Fault> {
         self.peek(count)?;
         self.start += count;

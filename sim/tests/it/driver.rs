@@ -157,3 +157,27 @@ fn progress_rises_toward_one() {
     assert!(shares.len() > 2 && shares.is_sorted(), "{shares:?}");
     assert!((0.8..=1.0).contains(&shares[shares.len() - 1]));
 }
+
+#[test]
+fn ratios_are_judged_by_the_times_of_load() {
+    // Overload for two seconds in four. Between, only `bulk` sends, and never waits for long.
+    let traffic = traffic(
+        "20s",
+        "{ type: poisson, dscp: EF, rate: 6Mbit, size: 250B, stop: 2s, repeat: 4s }, \
+         { type: poisson, rate: 6Mbit, size: 250B }",
+    );
+    for (scheduler, met) in [("jobs", true), ("fifo", false)] {
+        let link = link(&format!(
+            "rate: 10Mbit, scheduler: {scheduler}, buffer: 100 packets, classes: [\
+             {{ name: gold, match: {{ dscp: EF }}, delay_ratio: 1, loss_ratio: 1 }}, \
+             {{ name: bulk, default: true, delay_ratio: 2, loss_ratio: 2 }}]"
+        ));
+        let (report, _) = generate(&link, &traffic);
+        for objective in report.classes["bulk"].objectives.values() {
+            assert!(
+                objective.measured.is_some() && objective.met == met,
+                "{objective:?} under {scheduler}"
+            );
+        }
+    }
+}

@@ -17,13 +17,17 @@ impl<F: Frame> Shaper<F> {
     /// with its start. Call [`Self::take_dropped`] next.
     #[inline(always)]
     pub fn send_one(&mut self, now: Nanos, sent: impl FnOnce(Nanos, F, &Packet)) -> Poll {
-        let poll = self.link.dequeue_one(now, |start, mut frame, packet| {
-            if packet.flags.any(Flags::CONGESTED) {
-                mark_congested(frame.bytes_mut());
-            }
-            self.ledger.send_one(start, packet);
-            sent(start, frame, packet);
-        });
+        let poll = self.link.dequeue_one(
+            now,
+            #[inline(always)]
+            |start, mut frame, packet| {
+                if packet.flags.any(Flags::CONGESTED) {
+                    mark_congested(frame.bytes_mut());
+                }
+                self.ledger.send_one(start, packet);
+                sent(start, frame, packet);
+            },
+        );
         if let Poll::Sent { start } = poll {
             self.publish_if_due(start);
         }
