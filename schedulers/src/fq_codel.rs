@@ -3,9 +3,9 @@
 //! Flows take turns by deficit round robin, and one that has had no queue of late goes first.
 //! CoDel keeps each flow's standing queue short by dropping or marking at its head.
 //!
-//! The RFC gives every instance an array of flows. Here a flow has state only while it has
-//! packets, taken from a pool that the whole link shares, so an instance is a few words and a
-//! `tree` can keep one in each of a million leaves.
+//! The RFC gives every instance an array of flows. Here a flow takes its state from a pool that the
+//! whole link shares, and holds it for certain only while it has packets. So an instance is a few
+//! words, and a `tree` can keep one in each of a million leaves.
 
 mod codel;
 mod flows;

@@ -29,28 +29,16 @@ impl Aim {
         }
     }
 
+    /// The earliest arrival that is within the target at `now`.
+    #[inline]
+    pub fn earliest(self, now: Nanos) -> Nanos {
+        now.saturating_sub(self.target - 1)
+    }
+
     /// The time between signals after `count` of them: the interval over its square root.
     fn spacing(self, count: u32) -> Nanos {
         let root = (u64::from(count) << 32).isqrt();
         ((u128::from(self.interval) << 16) / u128::from(root)) as Nanos
-    }
-}
-
-/// What CoDel needs of a flow's last dropping state to start the next one.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct History {
-    /// When the next signal was due.
-    pub next_signal: Nanos,
-    /// The signals that it added to its first.
-    pub added: u16,
-}
-
-impl History {
-    /// Whether it would change how a dropping state that began at `now` starts.
-    #[inline]
-    pub fn matters(self, now: Nanos, aim: Aim) -> bool {
-        let memory = aim.interval.saturating_mul(MEMORY_INTERVALS);
-        self.added > 1 && now.saturating_sub(self.next_signal) < memory
     }
 }
 
@@ -61,43 +49,31 @@ pub(super) struct Codel {
     standing_at: Nanos,
     next_signal: Nanos,
     count: u32,
+    /// The signals that its last dropping state added to the first.
     added: u16,
     dropping: bool,
 }
 
 impl Codel {
+    /// Whether its last dropping state would change how one that began at `now` starts.
     #[inline]
-    pub fn resume(history: History) -> Self {
-        Self {
-            next_signal: history.next_signal,
-            added: history.added,
-            ..Self::default()
-        }
+    pub fn remembers(&self, now: Nanos, aim: Aim) -> bool {
+        let memory = aim.interval.saturating_mul(MEMORY_INTERVALS);
+        self.added > 1 && now.saturating_sub(self.next_signal) < memory
     }
 
+    /// Notes that there is no standing queue any more.
     #[inline]
-    pub fn history(&self) -> History {
-        History {
-            next_signal: self.next_signal,
-            added: self.added,
-        }
-    }
-
-    /// Whether `delay` is within the target. If so, there is no standing queue any more.
-    #[inline]
-    pub fn is_content(&mut self, delay: Nanos, aim: Aim) -> bool {
-        let content = delay < aim.target;
-        if content {
-            (self.standing_at, self.dropping) = (0, false);
-        }
-        content
+    pub fn rest(&mut self) {
+        (self.standing_at, self.dropping) = (0, false);
     }
 
     /// Judges a packet that leaves the queue after `delay`, and returns whether to signal with
     /// it. `short` says that no more than a frame waits behind it.
     #[inline]
     pub fn signals(&mut self, now: Nanos, delay: Nanos, short: bool, aim: Aim) -> bool {
-        if self.is_content(if short { 0 } else { delay }, aim) {
+        if short || delay < aim.target {
+            self.rest();
             return false;
         }
         if self.standing_at == 0 {
@@ -120,7 +96,7 @@ impl Codel {
             self.count = self.count.saturating_add(1);
             self.added = self.added.saturating_add(1);
         } else {
-            let resumes = self.history().matters(now, aim);
+            let resumes = self.remembers(now, aim);
             self.count = if resumes { self.added.into() } else { 1 };
             (self.dropping, self.added, self.next_signal) = (true, 0, now);
         }

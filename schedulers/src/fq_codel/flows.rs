@@ -1,17 +1,28 @@
 //! The flow state that all the flow queues of a link share.
+//!
+//! It is a hash table whose bins are entries themselves. A flow keeps its entry when it empties,
+//! until another needs it, so one that comes and goes is found at once and is remembered. The flows
+//! of one queue have neighbouring homes, and never collide with each other while there are enough.
 
+use std::hint::select_unpredictable;
 use std::ops::{Index, IndexMut};
 
-use super::codel::{Codel, History};
+use super::codel::Codel;
+use crate::BURST;
 use crate::queue::SmallQueue;
 
 /// An entry of the pool.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct FlowId(u32);
+pub(crate) struct FlowId(pub(super) u32);
 
 impl FlowId {
-    /// An entry that is never used, and so always has an empty queue.
+    /// An entry that never has packets or credit. Writing a link to it is harmless.
     pub const NONE: Self = Self(0);
+
+    #[inline]
+    pub const fn index(self) -> usize {
+        self.0 as usize
+    }
 }
 
 /// Names a flow: which flow queue it is in, and which of that one's flows it is.
@@ -21,76 +32,132 @@ pub(super) struct Key {
     pub number: u16,
 }
 
-/// A flow that has packets.
+/// A flow that has packets, or the trace of one that had.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(align(64))]
 pub(crate) struct Flow {
-    pub(super) queue: SmallQueue,
+    pub queue: SmallQueue,
     pub(super) codel: Codel,
     /// The bytes left of its turn.
-    pub(super) credit: i32,
-    /// Whether it is on the list of old flows, and not the new.
-    pub(super) old: bool,
-    pub(super) next: FlowId,
-    previous: FlowId,
-    /// The next flow in its bin, or the next free entry.
-    chain: FlowId,
-    owner: u32,
-    number: u16,
-}
-
-/// What is remembered of a flow that has no packets.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Trace {
-    pub history: History,
     pub credit: i32,
-    /// It counts as old until its queue's old flows have had this many turns.
-    pub old_until: u32,
-}
-
-/// The flows with one hash, and the trace of the last of them to empty. The two share a cache
-/// line, and a trace that is overwritten costs a flow only its history.
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(align(32))]
-struct Bin {
-    first: FlowId,
-    owner: u32,
+    /// Whether it is on the list of old flows, and not the new.
+    pub old: bool,
+    pub next: FlowId,
+    /// The flow before it on its list, or else [`Self::old_until`].
+    behind: u32,
+    /// The next flow with its home, or the next free entry.
+    chain: FlowId,
+    pub owner: u32,
     number: u16,
-    added: u16,
-    next_signal: u64,
-    credit: i32,
-    old_until: u32,
 }
 
-const _: () = assert!(size_of::<Flow>() == 64 && size_of::<Bin>() == 32);
+const _: () = assert!(size_of::<Flow>() == 64);
 
-/// The flows of a link. Each has a packet, so there are never more than the link has slots.
+impl Flow {
+    #[inline]
+    pub(super) fn is(&self, key: Key) -> bool {
+        (self.owner == key.owner) & (self.number == key.number)
+    }
+
+    /// Once empty, it counts as old until its queue's old flows have had this many turns.
+    #[inline]
+    pub fn old_until(&self) -> u32 {
+        self.behind
+    }
+
+    /// For a flow that is first on its list, or on none.
+    #[inline]
+    pub fn set_old_until(&mut self, turns: u32) {
+        self.behind = turns;
+    }
+}
+
+/// Flows that take turns. Nothing is before the first, so leaving from there rewrites no link.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct List {
+    pub first: FlowId,
+    /// Means nothing while it is empty.
+    last: FlowId,
+}
+
+impl List {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.first == FlowId::NONE
+    }
+
+    #[inline]
+    pub fn append(&mut self, entries: &mut [Flow], id: FlowId) {
+        let last = select_unpredictable(self.is_empty(), FlowId::NONE, self.last);
+        self.first = select_unpredictable(self.is_empty(), id, self.first);
+        self.last = id;
+        let flow = &mut entries[id.index()];
+        (flow.behind, flow.next) = (last.0, FlowId::NONE);
+        entries[last.index()].next = id;
+    }
+
+    #[inline]
+    pub fn unlink(&mut self, entries: &mut [Flow], id: FlowId) {
+        let Flow { next, behind, .. } = entries[id.index()];
+        let first = self.first == id;
+        let before = select_unpredictable(first, FlowId::NONE, FlowId(behind));
+        self.first = select_unpredictable(first, next, self.first);
+        self.last = select_unpredictable(self.last == id, before, self.last);
+        entries[before.index()].next = next;
+        entries[next.index()].behind = before.0;
+    }
+}
+
+/// Says where flows are looked for first.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Homes {
+    mask: u32,
+}
+
+impl Homes {
+    #[inline]
+    pub fn of(self, key: Key) -> FlowId {
+        let start = (u64::from(key.owner).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32;
+        FlowId(1 + (start.wrapping_add(key.number.into()) & self.mask))
+    }
+
+    /// Whether `id` was lent to a flow whose home was taken.
+    #[inline]
+    pub fn is_lent(self, id: FlowId) -> bool {
+        id.0 > self.mask + 1
+    }
+}
+
+/// The flows of a link.
 #[derive(Debug)]
 pub(crate) struct Flows {
-    /// Grows within its capacity, so a link touches only as much of it as it needs.
-    entries: Vec<Flow>,
+    /// [`FlowId::NONE`], the homes, and those that are lent. Of the last, all but one for each home
+    /// have a packet, so it grows within its capacity, and only as far as the link needs.
+    pub(super) entries: Vec<Flow>,
+    pub(super) homes: Homes,
+    /// Room to note the flows of a burst.
+    pub(super) burst: [FlowId; BURST],
     free: FlowId,
-    bins: Box<[Bin]>,
-    bin_shift: u32,
     owners: u32,
 }
 
 impl Flows {
-    /// Slots for each bin. With more, chains grow and traces are lost; fewer waste memory.
-    const SLOTS_A_BIN: u32 = 4;
-    const LEAST_BINS: u32 = 256;
+    /// Slots for each home. With more, chains grow and traces are lost; fewer waste memory.
+    const SLOTS_A_HOME: u32 = 4;
+    /// Enough for one queue with the default number of flows.
+    const LEAST_HOMES: u32 = 1024;
 
     /// For a link that holds up to `capacity` packets.
     pub fn new(capacity: u32) -> Self {
-        let bins = (capacity / Self::SLOTS_A_BIN).max(Self::LEAST_BINS);
-        let bins = bins.next_power_of_two();
-        let mut entries = Vec::with_capacity(capacity as usize + 1);
-        entries.push(Flow::default());
+        let homes = (capacity / Self::SLOTS_A_HOME).max(Self::LEAST_HOMES);
+        let homes = homes.next_power_of_two();
+        let mut entries = Vec::with_capacity(1 + 2 * homes as usize + capacity as usize);
+        entries.resize(1 + homes as usize, Flow::default());
         Self {
             entries,
+            homes: Homes { mask: homes - 1 },
+            burst: [FlowId::NONE; BURST],
             free: FlowId::NONE,
-            bins: vec![Bin::default(); bins as usize].into(),
-            bin_shift: 64 - bins.ilog2(),
             owners: 0,
         }
     }
@@ -103,119 +170,73 @@ impl Flows {
     }
 
     #[inline]
-    fn bin_of(&self, key: Key) -> usize {
-        let word = u64::from(key.owner) << 16 | u64::from(key.number);
-        (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> self.bin_shift) as usize
+    pub(super) fn prefetch(&self, id: FlowId) {
+        prefetch_index::prefetch_index(&self.entries, id.index());
     }
 
-    /// Starts to bring the bin of `key`, and the flow `id`, into the cache.
+    /// The entry of `key`. If it has none, it gets one that is old until `turns`, in place of any
+    /// trace that is not `precious`.
     #[inline]
-    pub(super) fn prefetch(&self, key: Key, id: FlowId) {
-        prefetch_index::prefetch_index(&self.bins, self.bin_of(key));
-        prefetch_index::prefetch_index(&self.entries, id.0 as usize);
-    }
-
-    #[inline]
-    pub(super) fn find(&self, key: Key) -> Option<FlowId> {
-        let mut id = self.bins[self.bin_of(key)].first;
+    pub(super) fn entry(
+        &mut self,
+        key: Key,
+        turns: u32,
+        precious: impl Fn(&Codel) -> bool,
+    ) -> FlowId {
+        let home = self.homes.of(key);
+        let (mut id, mut idle) = (home, None);
         while id != FlowId::NONE {
             let flow = &self[id];
-            if (flow.owner == key.owner) & (flow.number == key.number) {
-                return Some(id);
+            if flow.is(key) {
+                return id;
+            }
+            if idle.is_none() && flow.queue.is_empty() && !precious(&flow.codel) {
+                idle = Some(id);
             }
             id = flow.chain;
         }
-        None
+        let id = idle.unwrap_or_else(|| self.lend(home));
+        self[id] = Flow {
+            behind: turns,
+            chain: self[id].chain,
+            owner: key.owner,
+            number: key.number,
+            ..Flow::default()
+        };
+        id
     }
 
-    /// Makes an entry for `key`, and returns it with the flow's trace if that is still there.
-    #[inline]
-    pub(super) fn open(&mut self, key: Key) -> (FlowId, Option<Trace>) {
+    /// Adds an entry to the chain of `home`.
+    fn lend(&mut self, home: FlowId) -> FlowId {
         let mut id = self.free;
         if id == FlowId::NONE {
             id = FlowId(self.entries.len() as u32);
             self.entries.push(Flow::default());
         }
         self.free = self[id].chain;
-        let index = self.bin_of(key);
-        let bin = self.bins[index];
-        self.bins[index].first = id;
-        let flow = &mut self[id];
-        (flow.chain, flow.owner, flow.number) = (bin.first, key.owner, key.number);
-        let trace = Trace {
-            history: History {
-                next_signal: bin.next_signal,
-                added: bin.added,
-            },
-            credit: bin.credit,
-            old_until: bin.old_until,
-        };
-        let same = (bin.owner == key.owner) & (bin.number == key.number);
-        (id, same.then_some(trace))
+        self[id].chain = std::mem::replace(&mut self[home].chain, id);
+        id
     }
 
-    /// Frees the entry of a flow that is empty and on no list. Its `trace` takes the place of
-    /// another flow's unless that one's history is `precious` and its own is not.
-    #[inline]
-    pub(super) fn close(&mut self, id: FlowId, trace: Trace, precious: impl Fn(History) -> bool) {
-        let Flow {
-            owner,
-            number,
-            chain,
-            ..
-        } = self[id];
-        let index = self.bin_of(Key { owner, number });
-        let bin = &mut self.bins[index];
-        let other = History {
-            next_signal: bin.next_signal,
-            added: bin.added,
-        };
-        let own = (bin.owner == owner) & (bin.number == number);
-        if !precious(other) || own || precious(trace.history) {
-            *bin = Bin {
-                first: bin.first,
-                owner,
-                number,
-                added: trace.history.added,
-                next_signal: trace.history.next_signal,
-                credit: trace.credit,
-                old_until: trace.old_until,
-            };
+    /// Notes that a lent entry has emptied. A chain keeps one such trace: this one, unless
+    /// another is `precious` and this is not.
+    pub(super) fn retire(&mut self, id: FlowId, precious: impl Fn(&Codel) -> bool) {
+        let Flow { owner, number, .. } = self[id];
+        let mut before = self.homes.of(Key { owner, number });
+        let mut other = self[before].chain;
+        while other == id || !self[other].queue.is_empty() {
+            other = self[other].chain;
         }
-        let mut before = bin.first;
-        if before == id {
-            bin.first = chain;
-        } else {
-            while self[before].chain != id {
-                before = self[before].chain;
-            }
-            self[before].chain = chain;
+        if other == FlowId::NONE {
+            return;
         }
-        self[id].chain = std::mem::replace(&mut self.free, id);
-    }
-
-    /// Puts a flow at the end of the circular list that starts at `first`.
-    #[inline]
-    pub(super) fn append(&mut self, first: &mut FlowId, id: FlowId) {
-        if *first == FlowId::NONE {
-            *first = id;
-            self[id].previous = id;
+        let yields = precious(&self[other].codel) && !precious(&self[id].codel);
+        let freed = if yields { id } else { other };
+        while self[before].chain != freed {
+            before = self[before].chain;
         }
-        let last = std::mem::replace(&mut self[*first].previous, id);
-        self[last].next = id;
-        let flow = &mut self[id];
-        (flow.previous, flow.next) = (last, *first);
-    }
-
-    /// Takes a flow off the circular list that starts at `first`.
-    #[inline]
-    pub(super) fn unlink(&mut self, first: &mut FlowId, id: FlowId) {
-        let Flow { next, previous, .. } = self[id];
-        self[previous].next = next;
-        self[next].previous = previous;
-        if *first == id {
-            *first = if next == id { FlowId::NONE } else { next };
-        }
+        self[before].chain = self[freed].chain;
+        self[freed].chain = std::mem::replace(&mut self.free, freed);
     }
 }
 
@@ -223,13 +244,13 @@ impl Index<FlowId> for Flows {
     type Output = Flow;
     #[inline]
     fn index(&self, id: FlowId) -> &Flow {
-        &self.entries[id.0 as usize]
+        &self.entries[id.index()]
     }
 }
 
 impl IndexMut<FlowId> for Flows {
     #[inline]
     fn index_mut(&mut self, id: FlowId) -> &mut Flow {
-        &mut self.entries[id.0 as usize]
+        &mut self.entries[id.index()]
     }
 }

@@ -68,6 +68,20 @@ impl SmallQueue {
         links[tail.index()] = id;
     }
 
+    /// The oldest packet, if it is not empty.
+    #[inline]
+    pub fn head(&self) -> PacketId {
+        self.head
+    }
+
+    /// Takes off its oldest packet, which has `wire_bytes` and is followed by `next`.
+    #[inline]
+    pub fn advance(&mut self, wire_bytes: u32, next: PacketId) {
+        self.head = next;
+        self.packets -= 1;
+        self.bytes -= wire_bytes;
+    }
+
     /// Empties it into the first of `places`, and returns the others. The packets' slots are
     /// prefetched, as they are about to be sent.
     #[inline]

@@ -225,3 +225,21 @@ fn far_more_flows_than_slots_all_get_through() {
     assert!(lab.class(0).drops(DropReason::Pool) > 5_000);
     lab.drain();
 }
+
+#[test]
+fn queues_whose_flows_contend_for_the_table_keep_them_apart() {
+    let queue = node(Kind::FqCodel(FqCodelSettings::default()), []).max_rate(2 * MBIT);
+    let spec = node(Kind::Tree, vec![queue; 100]).packets(3000);
+    let mut lab = Lab::with(&spec, GBIT, 4000, Timing::EXACT);
+    for class in 0..100 {
+        for flow in 0..40 {
+            lab.add(Source::poisson(class, 100 * KBIT, 1000).flow(flow));
+        }
+    }
+    lab.measure(100 * MILLISECOND, SECOND);
+    for class in 0..100 {
+        assert_near(lab.bps(class), 2e6, 0.01);
+    }
+    assert!((0..40).all(|flow| sent_by(&lab, flow).is_sorted_by_key(|sent| sent.serial)));
+    lab.drain();
+}
