@@ -5,7 +5,7 @@ use std::fmt::Debug;
 use crate::context::Context;
 use crate::queue::PacketId;
 use crate::site::Site;
-use crate::{ClassId, DropReason, Kind, Load, Nanos, NodeRef, Packet, Rate, Service, Spec};
+use crate::{BURST, ClassId, DropReason, Kind, Load, Nanos, NodeRef, Packet, Rate, Service, Spec};
 use crate::{Train, adq, drr, fifo, fq_codel, hpd, jobs, priority, tree, wfq, xdelay};
 
 /// What came of asking a discipline for packets.
@@ -77,7 +77,13 @@ pub(crate) trait Discipline: Debug + Send {
 
     /// As [`Self::bypass`], for a discipline that [`Kind::takes_trains`]. Such a one may find trains
     /// among its arrivals, and takes packets from its queues only in the ways that allow for them.
-    fn bypass_trains(&mut self, _cx: &mut Context, _trains: &[Train]) -> bool {
+    /// It is given the packets' sizes by their places.
+    fn bypass_trains(
+        &mut self,
+        _cx: &mut Context,
+        _trains: &[Train],
+        _sizes: &[u32; BURST],
+    ) -> bool {
         false
     }
 

@@ -16,7 +16,7 @@ use crate::discipline::{ClassState, Dequeued, Discipline};
 use crate::flat::{Bracket, Guard, Leaf, Leaves};
 use crate::queue::PacketId;
 use crate::site::Site;
-use crate::{ClassId, DropReason, Load, Nanos, NodeRef, Packet, Rate, Service, Spec, Terms};
+use crate::{BURST, ClassId, DropReason, Load, Nanos, NodeRef, Packet, Rate, Service, Spec, Terms};
 
 /// The weight of the average where none is given: the papers' choice.
 const HISTORY_WEIGHT: f64 = 0.875;
@@ -190,7 +190,7 @@ impl Discipline for Hpd {
         true
     }
 
-    fn bypass_trains(&mut self, cx: &mut Context, trains: &[Train]) -> bool {
+    fn bypass_trains(&mut self, cx: &mut Context, trains: &[Train], _sizes: &[u32; BURST]) -> bool {
         self.leaves.count_bypassed_trains(trains);
         self.bypass(cx, &[])
     }

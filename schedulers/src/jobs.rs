@@ -30,7 +30,9 @@ use crate::discipline::{ClassState, Dequeued, Discipline};
 use crate::flat::{Bracket, Guard, Leaves};
 use crate::queue::{PacketId, Queue};
 use crate::site::Site;
-use crate::{ClassId, DropReason, JobsSettings, Load, LossWindow, Nanos, NodeRef, Packet, Rate};
+use crate::{
+    BURST, ClassId, DropReason, JobsSettings, Load, LossWindow, Nanos, NodeRef, Packet, Rate,
+};
 use crate::{Relax, SECOND, Service, Spec, Train};
 
 /// A class that wakes waits for this many quarters of a grain at most, one for each class, so that
@@ -342,7 +344,7 @@ impl Discipline for Jobs {
         true
     }
 
-    fn bypass_trains(&mut self, cx: &mut Context, trains: &[Train]) -> bool {
+    fn bypass_trains(&mut self, cx: &mut Context, trains: &[Train], _sizes: &[u32; BURST]) -> bool {
         let allowed = self.bypass(cx, &[]);
         if allowed {
             self.leaves.count_bypassed_trains(trains);

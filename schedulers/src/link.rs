@@ -12,6 +12,7 @@ use crate::handover::{ClassMap, Handover, Orphans};
 use crate::pacer::Pacer;
 use crate::queue::{PacketId, Slot};
 use crate::site::Site;
+use crate::tree;
 use crate::{BURST, Buffer, Burst, ClassId, DropReason, Load, Nanos, NodeRef};
 use crate::{Packet, Rate, Service, Spec, Timing};
 
@@ -42,7 +43,8 @@ impl Schedule {
         let root = discipline::build(spec, site);
         Self {
             sorts: root.takes_batches(),
-            takes_trains: root.takes_batches() && spec.service.kind.takes_trains(),
+            takes_trains: root.takes_batches()
+                && (spec.service.kind.takes_trains() || tree::takes_trains(spec)),
             root,
             control: ClassId(spec.leaves()),
             site,

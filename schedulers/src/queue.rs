@@ -9,7 +9,7 @@ use std::ops::{Index, IndexMut};
 
 use batches::Lanes;
 pub(crate) use batches::{Batches, LANES};
-pub(crate) use small::SmallQueue;
+pub(crate) use small::{Chain, SmallQueue};
 use trains::Sheds;
 
 use crate::context::Context;

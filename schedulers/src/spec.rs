@@ -84,6 +84,12 @@ impl Kind {
     pub const fn takes_trains(self) -> bool {
         !self.only_counts() && !matches!(self, Self::Adq(_) | Self::Tree)
     }
+
+    /// As [`Self::takes_trains`], over this many `classes`: `tree` does over very few.
+    pub const fn takes_trains_among(self, classes: usize) -> bool {
+        self.takes_trains()
+            || matches!(self, Self::Tree) && classes <= crate::tree::FEW_CLASSES as usize
+    }
 }
 
 /// What a class asks of its parent's discipline. Each discipline reads the terms that it knows.

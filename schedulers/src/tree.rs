@@ -25,8 +25,10 @@ mod fit;
 mod member;
 mod rota;
 mod scope;
+mod scout;
 mod serve;
 mod share;
+mod shed;
 mod ticket;
 mod wake;
 mod wheel;
@@ -40,12 +42,23 @@ use self::ticket::{Stage, Table, Ticket};
 use self::wheel::Wheel;
 use crate::context::Context;
 use crate::discipline::{ClassState, Dequeued, Discipline};
-use crate::queue::{PacketId, Queue};
+use crate::queue::{Chain, PacketId, Queue};
 use crate::site::Site;
-use crate::{BURST, ClassId, DropReason, Load, Nanos, NodeRef, Packet, Rate, Service, Spec};
+use crate::{BURST, ClassId, DropReason, Kind, Load, Nanos, NodeRef, Packet, Rate};
+use crate::{Service, Spec, Train};
 
 /// Counts all that the tree holds, whether or not its root has a buffer.
 const ROOT_SCOPE: u32 = 0;
+
+/// With more classes, a burst has too few packets of each for sorting to pay.
+pub(crate) const FEW_CLASSES: u32 = 12;
+
+/// Whether `spec` is a tree that keeps trains whole: one of a few plain queues, and no more levels.
+pub(crate) fn takes_trains(spec: &Spec) -> bool {
+    let plain =
+        |child: &Spec| child.children.is_empty() && !matches!(child.service.kind, Kind::FqCodel(_));
+    spec.service.kind.takes_trains_among(spec.children.len()) && spec.children.iter().all(plain)
+}
 
 pub(crate) fn build(spec: &Spec, site: Site) -> Box<dyn Discipline> {
     Box::new(Tree::new(spec, site))
@@ -75,6 +88,8 @@ struct Tree {
     express: Queue,
     /// The leaves of the latest arrivals.
     recent: [u32; BURST],
+    /// Room to note the queues that are emptied together.
+    chains: [Chain; BURST],
     /// When the tree last stopped being empty. No class has time to make up from before.
     busy_since: Nanos,
     /// The root's member.
@@ -137,7 +152,9 @@ impl Tree {
 impl Discipline for Tree {
     fn enqueue(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
         self.keep_fitting(cx);
-        for burst in arrivals.chunks(BURST) {
+        // Batches are taken all at once, however many bursts they are of.
+        let most = if self.batched { usize::MAX } else { BURST };
+        for burst in arrivals.chunks(most) {
             self.admit(cx, burst);
         }
     }
@@ -186,7 +203,7 @@ impl Discipline for Tree {
         let id = match (self.members[leaf].holds, &mut self.leaves[leaf]) {
             (Holds::Queue, _) => {
                 let queue = &mut self.members[leaf].queue;
-                queue.with(|queue| queue.pop_front(&cx.store))?
+                queue.with(|queue| queue.take_first(&mut cx.store))?
             }
             (_, Leaf::Flows(_, flows)) => flows.evict(cx)?,
             _ => return self.with_nested(cx, leaf, |nested, cx| nested.evict(cx, class))?,
@@ -197,7 +214,17 @@ impl Discipline for Tree {
     }
 
     fn bypass(&mut self, cx: &mut Context, packets: &[Packet]) -> bool {
-        self.pass_all(cx.now, packets)
+        let charge = |packet: &Packet| (packet.class, packet.wire_bytes.into());
+        self.pass_all(cx.now, packets.iter().map(charge))
+    }
+
+    fn bypass_trains(&mut self, cx: &mut Context, trains: &[Train], sizes: &[u32; BURST]) -> bool {
+        // Only the last packet may overdraw a cap.
+        let charges = |train: &Train| {
+            let last = u64::from(sizes[train.cars.last()]);
+            [train.load().bytes - last, last].map(|bytes| (train.like.class, bytes))
+        };
+        self.pass_all(cx.now, trains.iter().flat_map(charges))
     }
 
     fn set_ceiling(&mut self, cx: &mut Context, ceiling: Rate) {

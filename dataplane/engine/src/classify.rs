@@ -71,7 +71,7 @@ impl Classifier {
         let treatments = Treatments::new(&link.root);
         let (classes, hashes_flows) = (&link.root.classes, queues_by_flow(&link.root));
         Self {
-            makes_trains: link.root.service.kind.takes_trains()
+            makes_trains: link.root.service.kind.takes_trains_among(classes.len())
                 && (1..=Sorter::MOST_LEAVES).contains(&classes.len())
                 && classes.iter().all(|class| class.classes.is_empty())
                 && (subscribers.is_none() && treatments.is_none() && !hashes_flows)

@@ -295,7 +295,12 @@ impl<P: Policy> Discipline for Parent<P> {
         asked.is_none_or(|index| self.children[index].discipline().bypass(cx, &its_packets))
     }
 
-    fn bypass_trains(&mut self, cx: &mut Context, _trains: &[Train]) -> bool {
+    fn bypass_trains(
+        &mut self,
+        cx: &mut Context,
+        _trains: &[Train],
+        _sizes: &[u32; BURST],
+    ) -> bool {
         self.policy.bypass(cx)
     }
 

@@ -65,7 +65,7 @@ impl<P> Link<P> {
         let bytes = convoy.trains.iter().map(|train| train.load().bytes).sum();
         let last_bytes = convoy.wire_bytes[convoy.len() - 1];
         self.let_pass(now, bytes, last_bytes, |root, cx| {
-            root.bypass_trains(cx, &convoy.trains)
+            root.bypass_trains(cx, &convoy.trains, &convoy.wire_bytes)
         })
     }
 

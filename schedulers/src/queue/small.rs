@@ -3,7 +3,7 @@
 use std::hint::select_unpredictable;
 
 use super::{PacketId, Queue, Slot, Store};
-use crate::Load;
+use crate::{BURST, Load};
 
 /// A [`Queue`] that holds under 4 GiB.
 #[derive(Clone, Copy, Debug, Default)]
@@ -68,6 +68,14 @@ impl SmallQueue {
         links[tail.index()] = id;
     }
 
+    /// Starts to fetch the link that a push will write. Stores that miss the cache wait for each
+    /// other, and prefetches do not.
+    #[inline]
+    pub fn prefetch_last_link(&self, links: &[PacketId]) {
+        let tail = select_unpredictable(self.is_empty(), PacketId::SPARE, self.tail);
+        prefetch_index::prefetch_index(links, tail.index());
+    }
+
     /// The oldest packet, if it is not empty.
     #[inline]
     pub fn head(&self) -> PacketId {
@@ -82,28 +90,50 @@ impl SmallQueue {
         self.bytes -= wire_bytes;
     }
 
-    /// Empties it into the first of `places`, and returns the others. The packets' slots are
-    /// prefetched, as they are about to be sent.
+    /// Empties it, and returns its packets as a chain that goes to the places from `first` on.
     #[inline]
-    pub fn drain_into<'a>(
-        &mut self,
-        store: &Store,
-        places: &'a mut [PacketId],
-    ) -> &'a mut [PacketId] {
-        let (own, others) = places.split_at_mut(self.packets as usize);
-        let (slots, links) = (&*store.slots, &*store.next);
-        let mut id = self.head;
-        for place in own {
-            *place = id;
-            prefetch_index::prefetch_index(slots, id.index());
-            id = links[id.index()];
-        }
+    pub fn take_chain(&mut self, first: u32) -> Chain {
+        let chain = Chain {
+            head: self.head,
+            place: first as u8,
+            packets: self.packets as u8,
+        };
         (self.packets, self.bytes) = (0, 0);
-        others
+        chain
     }
 }
 
+/// Packets that follow one another, and where in a burst they go.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(8))]
+pub(crate) struct Chain {
+    head: PacketId,
+    place: u8,
+    packets: u8,
+}
+
 impl Store {
+    /// Puts in their `places` the packets of the first `count` of `chains`, none of which is empty.
+    /// It takes a step along each in turn, so that their cache misses overlap and no branch asks
+    /// where one ends. The packets' slots are prefetched, as they are about to be sent.
+    #[inline]
+    pub fn unchain(&self, chains: &mut [Chain; BURST], mut count: usize, places: &mut [PacketId]) {
+        let (slots, links) = (&*self.slots, &*self.next);
+        for step in 0..places.len() {
+            let chain = chains[step % BURST];
+            places[usize::from(chain.place)] = chain.head;
+            prefetch_index::prefetch_index(slots, chain.head.index());
+            // The link from a last packet would be a miss for nothing.
+            let more = chain.packets > 1;
+            chains[count % BURST] = Chain {
+                head: links[select_unpredictable(more, chain.head, PacketId::SPARE).index()],
+                place: chain.place + 1,
+                packets: chain.packets - 1,
+            };
+            count += usize::from(more);
+        }
+    }
+
     /// The slots and what follows each, in a form that a loop can keep in registers.
     #[inline]
     pub fn slots_and_links(&mut self) -> (&mut [Slot], &mut [PacketId]) {

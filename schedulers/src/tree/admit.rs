@@ -3,15 +3,19 @@
 use super::member::{Flag, Holds, Leaf, Member};
 use super::rota::Rota;
 use super::ticket::Stage;
-use super::{ROOT_SCOPE, Tree, held};
+use super::{ROOT_SCOPE, Tree, held, scout};
 use crate::child::Nested;
 use crate::context::Context;
 use crate::discipline::Discipline;
 use crate::queue::{Batches, PacketId, Slot};
 use crate::{BURST, DropReason, Load, Nanos};
 
+/// How many arrivals ahead a member is prefetched. All at once, they would wait for each other
+/// while there is other work to do.
+const AHEAD: usize = 16;
+
 impl Tree {
-    /// Takes in up to a burst.
+    /// Takes in up to a burst, or any number in batches.
     #[inline]
     pub(super) fn admit(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
         let root = &mut self.scopes[ROOT_SCOPE];
@@ -19,24 +23,28 @@ impl Tree {
         if root.load.is_empty() {
             self.busy_since = cx.now;
         }
+        let mut queued = arrivals.len();
         if self.batched {
             self.queue_batches(cx, arrivals);
         } else if self.is_express_open(cx, arrivals.len()) {
             let others = self.send_express(cx, arrivals);
             self.queue(cx, &others);
+            queued = others.len();
         } else {
             self.queue(cx, arrivals);
         }
-        self.trim(cx, ROOT_SCOPE, None);
+        self.trim_root(cx, queued);
     }
 
     /// Queues arrivals in stages, each a short loop over the burst, so that their cache misses
     /// overlap.
     fn queue(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
-        let (first, slots, members) = (self.site.node.first.0, cx.store.slots(), &*self.members.0);
+        let (first, slots) = (self.site.node.first.0, cx.store.slots());
         for (leaf, &id) in self.recent.iter_mut().zip(arrivals) {
             *leaf = slots[id.index()].packet.class.0 - first;
-            prefetch_index::prefetch_index(members, *leaf as usize);
+        }
+        for &leaf in &self.recent[..arrivals.len().min(AHEAD)] {
+            self.members.prefetch(leaf);
         }
         let (mut done, mut woken, mut prefetched) = (0, Gathered::EMPTY, false);
         while let Some(&id) = arrivals.get(done) {
@@ -54,6 +62,7 @@ impl Tree {
                 self.prefetch_flows(cx, &arrivals[done..], &self.recent[done..]);
                 prefetched = true;
             }
+            self.members.prefetch(self.recent[(done + AHEAD) % BURST]);
             self.recent[done] = self.admit_one(cx, id);
             done += 1;
         }
@@ -85,11 +94,9 @@ impl Tree {
     fn queue_batches(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
         let (first, classes) = (self.site.node.first, self.root as usize);
         let mut batches = Batches::new(&mut cx.store, arrivals, first, classes);
-        let (mut count, mut woken) = (0, Gathered::EMPTY);
+        let mut woken = Gathered::EMPTY;
         while let Some((class, mut batch)) = batches.next(&mut cx.store) {
             let leaf = self.class_index(class);
-            self.recent[count] = leaf;
-            count += 1;
             let member = &mut self.members[leaf];
             let load = member.queue.load() + batch.load();
             if load.packets <= member.easy_packets.into() && load.bytes <= member.easy_bytes.into()
@@ -101,20 +108,25 @@ impl Tree {
                 self.scopes[ROOT_SCOPE].load += batch.load();
                 continue;
             }
-            while let Some(id) = batch.pop_front(&cx.store) {
+            while let Some(id) = batch.take_first(&mut cx.store) {
                 self.admit_one(cx, id);
             }
         }
         self.wake_leaves(woken.as_slice(), cx.now);
-        let recent = &self.recent[..count];
-        self.scopes[ROOT_SCOPE].note_arrivals(recent, held(&self.members, &self.leaves));
     }
 
     #[inline]
     fn wake_leaves(&mut self, woken: &[u32], now: Nanos) {
+        let large = self.root >= scout::LEAST_CLASSES;
+        if large {
+            self.prefetch_rings(woken);
+        }
         let mut sleepy = Gathered::EMPTY;
         let (members, rotas, rings) = (&mut self.members.0, &mut self.rotas.0, &mut self.rings.0);
         issue_spare(members, rotas, rings, woken, now, &mut sleepy);
+        if large {
+            self.prefetch_parents(sleepy.as_slice());
+        }
         for &leaf in sleepy.as_slice() {
             let member = &self.members[leaf];
             let (id, floored) = (member.spare.rota, member.is(Flag::FLOORED));
@@ -221,52 +233,6 @@ impl Tree {
         }
     }
 
-    /// Drops what a shared buffer holds beyond its bound.
-    #[inline]
-    fn trim(&mut self, cx: &mut Context, scope: u32, arrival: Option<u32>) {
-        let bound = self.scopes[scope].bound;
-        while bound.is_exceeded_by(self.scopes[scope].load) && !cx.adopting {
-            self.shed_longest(cx, scope, arrival, DropReason::Overflow);
-        }
-    }
-
-    /// Drops a packet from the longest queue of a scope that holds any. `arrival` is the leaf that
-    /// last got a packet, for a scope that not all recent ones came to.
-    #[inline]
-    pub(super) fn shed_longest(
-        &mut self,
-        cx: &mut Context,
-        scope: u32,
-        arrival: Option<u32>,
-        reason: DropReason,
-    ) {
-        if scope == ROOT_SCOPE && self.scopes[scope].load == self.express.load() {
-            let id = self.express.pop_back(&cx.store).expect("it holds packets");
-            self.scopes[scope].load = self.express.load();
-            return cx.discard(id, reason);
-        }
-        let recent = arrival
-            .as_ref()
-            .map_or(&self.recent[..], std::slice::from_ref);
-        let leaf = self.scopes[scope].longest(recent, held(&self.members, &self.leaves));
-        let member = &mut self.members[leaf];
-        if member.holds == Holds::Queue {
-            if let Some(id) = member.queue.with(|queue| queue.pop_back(&cx.store)) {
-                self.recount(leaf, Load::packet(cx.store[id].wire_bytes), Load::ZERO);
-                cx.discard(id, reason);
-            }
-        } else if let Leaf::Flows(_, flows) = &mut self.leaves[leaf] {
-            let before = flows.load();
-            flows.shed(cx, reason);
-            self.fold_if_empty(leaf);
-            self.recount(leaf, before, self.held(leaf));
-        } else {
-            self.with_nested(cx, leaf, |nested, cx| nested.shed(cx, reason));
-        }
-        let left = self.held(leaf);
-        self.scopes[scope].shrank(leaf, left);
-    }
-
     /// Makes a call to a leaf's nested discipline, if it has one, that can change what it holds or
     /// when it can send.
     pub(super) fn with_nested<R>(
@@ -325,7 +291,9 @@ fn queue_easy(
     woken: &mut Gathered,
 ) -> Load {
     let mut queued = Load::ZERO;
-    for (&id, &leaf) in arrivals.iter().zip(leaves) {
+    for (index, (&id, &leaf)) in arrivals.iter().zip(leaves).enumerate() {
+        let ahead = leaves.get(index + AHEAD).unwrap_or(&leaf);
+        prefetch_index::prefetch_index(&*members, *ahead as usize);
         let member = &mut members[leaf as usize];
         let packet = Load::packet(slots[id.index()].packet.wire_bytes);
         let load = member.queue.load();
@@ -334,6 +302,7 @@ fn queue_easy(
         {
             break;
         }
+        member.queue.prefetch_last_link(links);
         member.queue.push_back(slots, links, id);
         woken.push_if(leaf, load.is_empty());
         queued += packet;

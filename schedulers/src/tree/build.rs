@@ -5,10 +5,10 @@ use super::scope::Scope;
 use super::share::{Claim, RING_PLACES};
 use super::ticket::{NONE, Table, Ticket};
 use super::wheel::Wheel;
-use super::{ROOT_SCOPE, Tree};
+use super::{FEW_CLASSES, ROOT_SCOPE, Tree};
 use crate::child::Nested;
 use crate::fq_codel::FlowQueue;
-use crate::queue::Queue;
+use crate::queue::{Chain, Queue};
 use crate::site::Site;
 use crate::{BURST, Kind, Limit, Spec};
 
@@ -18,9 +18,6 @@ use crate::{BURST, Kind, Limit, Spec};
 const LEAVES_A_FRAME: u32 = 16;
 /// ...up to this many frames, which hold a burst of the smallest packets.
 const MOST_FRAMES: u32 = 4;
-
-/// With more classes, a burst has too few packets of each for sorting to pay.
-const FEW_CLASSES: u32 = 12;
 
 fn is_group(spec: &Spec) -> bool {
     spec.service.kind == Kind::Tree && !spec.children.is_empty()
@@ -51,6 +48,7 @@ impl Tree {
             wheel: Wheel::new(2 * members as u32),
             scopes: Table(Vec::new()),
             recent: [0; BURST],
+            chains: [Chain::default(); BURST],
             busy_since: 0,
             batched: false,
             express: Queue::default(),

@@ -13,7 +13,7 @@ use super::ticket::{NONE, Stage};
 use super::{ROOT_SCOPE, Tree};
 use crate::context::Context;
 use crate::queue::{PacketId, Queue};
-use crate::{BURST, Nanos, Packet, Timing};
+use crate::{BURST, ClassId, Nanos, Timing};
 
 /// A shorter burst comes from a core that has time to spare.
 const LEAST_BURST: usize = 8;
@@ -118,22 +118,28 @@ impl Tree {
         }
     }
 
-    /// Lets all of `packets` pass, or none.
-    pub(super) fn pass_all(&mut self, now: Nanos, packets: &[Packet]) -> bool {
+    /// Lets all of `charges`, which are wire bytes of a class, pass, or none.
+    pub(super) fn pass_all(
+        &mut self,
+        now: Nanos,
+        charges: impl Iterator<Item = (ClassId, u64)> + Clone,
+    ) -> bool {
         if self.gates != 0 {
             return false;
         }
         let first = self.site.node.first.0;
-        let path = |packet: &Packet| (packet.class.0 - first, packet.wire_bytes.into());
-        for packet in packets {
-            self.members.prefetch(path(packet).0);
+        let paths = charges.map(|(class, bytes)| (class.0 - first, bytes));
+        if !self.batched {
+            paths
+                .clone()
+                .for_each(|(leaf, _)| self.members.prefetch(leaf));
         }
         let mut caps = self.caps();
-        let mut paths = packets.iter().map(path);
-        let Some(passed) = paths.position(|(leaf, bytes)| !caps.pass(now, leaf, bytes)) else {
+        let Some(passed) = (paths.clone()).position(|(leaf, bytes)| !caps.pass(now, leaf, bytes))
+        else {
             return true;
         };
-        for (leaf, bytes) in packets[..passed].iter().map(path) {
+        for (leaf, bytes) in paths.take(passed) {
             caps.refund(leaf, caps.root, bytes);
         }
         false

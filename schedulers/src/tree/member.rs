@@ -136,8 +136,9 @@ impl Leaf {
     }
 }
 
-/// A node of the tree that has classes.
+/// A node of the tree that has classes. All that a turn needs of it is in its first cache line.
 #[derive(Debug)]
+#[repr(C, align(64))]
 pub(super) struct Group {
     /// The first of its rotas that are awake, in their order of service.
     pub awake: u32,

@@ -18,6 +18,9 @@ const NEAR_ROUNDS: u64 = 4;
 /// wrapped.
 const MOST_LEAD_BYTES: u64 = 1 << 24;
 
+/// The places of a ring in one cache line.
+const PLACES_A_LINE: u32 = 16;
+
 /// A class's standing in one rota.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Place {
@@ -76,6 +79,8 @@ pub(super) struct Rota {
     pub head: u32,
     pub round_end: u32,
     pub tail: u32,
+    /// The tickets before this have been scouted.
+    pub scouted: u32,
     heap: u32,
     pub least_cost: u32,
     /// The length of a turn on a link that is too fast to choose every packet on its own.
@@ -105,6 +110,7 @@ impl Rota {
             head: 0,
             round_end: 0,
             tail: 0,
+            scouted: 0,
             heap: NONE,
             least_cost: u32::MAX,
             run_bytes,
@@ -127,11 +133,20 @@ impl Rota {
         (self.head == self.tail) & (self.heap == NONE)
     }
 
+    /// Whether its first ticket has yet to be scouted, and has another behind it.
+    #[inline]
+    pub fn needs_scouting(&self) -> bool {
+        (self.head.wrapping_sub(self.scouted) as i32 >= 0) & (self.tail.wrapping_sub(self.head) > 1)
+    }
+
     /// Notes that it is empty and off its parent's list, and returns the next on that. Its ring
-    /// starts afresh, so that one which is seldom long keeps to one cache line.
+    /// starts afresh, so that one which is seldom long keeps to one cache line. That is
+    /// another for each parent, or the rings of like siblings would all contend for a few cache sets.
     #[inline]
     pub fn sleep(&mut self) -> u32 {
-        (self.head, self.round_end, self.tail, self.awake) = (0, 0, 0, false);
+        let start = self.parent.wrapping_mul(PLACES_A_LINE);
+        (self.head, self.round_end, self.tail) = (start, start, start);
+        (self.scouted, self.awake) = (start, false);
         self.next
     }
 

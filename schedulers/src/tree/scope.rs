@@ -48,14 +48,20 @@ impl Scope {
 
     /// A queue's length in the unit that this buffer runs out of.
     #[inline]
-    fn length(&self, load: Load) -> u64 {
+    pub fn length(&self, load: Load) -> u64 {
         self.limit.usage(load).min(u32::MAX.into())
+    }
+
+    /// The length of a `leaf` that holds `load`, above its number.
+    #[inline]
+    pub fn record(&self, leaf: u32, load: Load) -> u64 {
+        self.length(load) << 32 | u64::from(leaf)
     }
 
     /// Notes that `leaf` holds `load`.
     #[inline]
     fn challenge(&mut self, leaf: u32, load: Load) {
-        let entry = self.length(load) << 32 | u64::from(leaf);
+        let entry = self.record(leaf, load);
         let record = &mut self.records[leaf as usize % RECORDS];
         *record = entry.max(*record);
     }
@@ -84,14 +90,14 @@ impl Scope {
         let record = self.records[index];
         if record >> 32 != 0 {
             let leaf = record as u32;
-            self.records[index] = self.length(held(leaf)) << 32 | u64::from(leaf);
+            self.records[index] = self.record(leaf, held(leaf));
         }
     }
 
     /// Notes that `leaf`, which was the longest, now holds `load`.
     #[inline]
     pub fn shrank(&mut self, leaf: u32, load: Load) {
-        self.records[leaf as usize % RECORDS] = self.length(load) << 32 | u64::from(leaf);
+        self.records[leaf as usize % RECORDS] = self.record(leaf, load);
     }
 
     /// The longest queue known in a scope that holds packets. If every record's holder has been
@@ -113,8 +119,20 @@ impl Scope {
         })
     }
 
+    /// The length of the longest queue known.
     #[inline]
-    fn move_hand(&mut self, held: impl Fn(u32) -> Load) {
+    pub fn greatest_length(&mut self, held: impl Fn(u32) -> Load) -> u64 {
+        (self.best_record(&held)).map_or(0, |leaf| self.length(held(leaf)))
+    }
+
+    /// A leaf that the hand will soon come to, unless it is past the last.
+    #[inline]
+    pub fn hand_ahead(&self) -> u32 {
+        self.hand + RECORDS as u32
+    }
+
+    #[inline]
+    pub fn move_hand(&mut self, held: impl Fn(u32) -> Load) {
         self.hand += 1;
         if self.hand == self.leaves.end {
             self.hand = self.leaves.start;

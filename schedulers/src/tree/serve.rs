@@ -4,9 +4,10 @@ use super::member::{Flag, Holds, Leaf, Member};
 use super::rota::{Lists, Place, Rota};
 use super::ticket::Stage;
 use super::{ROOT_SCOPE, Tree};
-use crate::Load;
 use crate::context::Context;
 use crate::discipline::{Dequeued, Discipline};
+use crate::queue::Chain;
+use crate::{BURST, Load};
 
 /// The least wire size of an Ethernet frame. Where the link's grain is less, there is time to
 /// choose every packet on its own.
@@ -86,8 +87,13 @@ impl Tree {
     fn serve_spare(&mut self, cx: &mut Context, id: u32, quota: Load) -> Load {
         let rota = &mut self.rotas[id];
         let member = self.rings[rota.at(rota.head)];
-        if can_drain(&self.members[member], rota, cx.now, quota) {
-            let sent = drain_short(cx, rota, &self.rings.0, &mut self.members.0, quota);
+        if member >= self.root {
+            if rota.needs_scouting() && self.is_cold() {
+                self.scout(id);
+            }
+        } else if can_drain(&self.members[member], rota, cx.now, quota) {
+            let (rings, members) = (&self.rings.0, &mut self.members.0);
+            let sent = drain_short(cx, rota, rings, members, &mut self.chains, quota);
             self.scopes[ROOT_SCOPE].load -= sent;
             return sent;
         }
@@ -235,6 +241,7 @@ fn drain_short(
     rota: &mut Rota,
     rings: &[u32],
     members: &mut [Member],
+    chains: &mut [Chain; BURST],
     quota: Load,
 ) -> Load {
     let (mask, last) = (rota.mask as usize, rota.round_end.wrapping_sub(1));
@@ -246,11 +253,11 @@ fn drain_short(
     };
     let short = members[at(rota.head)].queue.load().packets <= 2;
     let distance = if short { AHEAD_OF_SHORT } else { AHEAD };
-    (1..distance).for_each(|ahead| prefetch(members, rota.head, ahead));
-    let (now, store) = (cx.now, &cx.store);
-    let mut places = cx.sent.room(quota.packets);
-    let mut bytes = quota.bytes;
-    let mut member = at(rota.head);
+    if rota.head != last {
+        (1..distance).for_each(|ahead| prefetch(members, rota.head, ahead));
+    }
+    let trains = cx.store.sheds.held() > 0;
+    let (mut member, mut sent, mut count) = (at(rota.head), Load::ZERO, 0);
     loop {
         prefetch(members, rota.head, distance);
         let hot = &mut members[member];
@@ -258,15 +265,31 @@ fn drain_short(
         hot.cap.charge(load.bytes);
         hot.spare.charge(rota.clock, rota.run_bytes, load.bytes);
         hot.mark(Flag::issued(Stage::Spare), false);
-        places = hot.queue.drain_into(store, places);
-        bytes -= load.bytes;
+        if trains {
+            hot.queue.with(|queue| {
+                queue.serve(
+                    cx,
+                    Load {
+                        bytes: u64::MAX,
+                        ..load
+                    },
+                )
+            });
+        } else {
+            chains[count % BURST] = hot.queue.take_chain(sent.packets);
+            count += usize::from(!load.is_empty());
+        }
+        sent += load;
         rota.pop();
         member = at(rota.head);
-        let packets = places.len() as u32;
-        let left = Load { packets, bytes };
-        if rota.head == rota.round_end || !can_drain(&members[member], rota, now, left) {
-            cx.sent.advance(quota.packets - packets);
-            return quota - left;
+        let done = rota.head == rota.round_end || sent.packets == quota.packets;
+        if done || !can_drain(&members[member], rota, cx.now, quota - sent) {
+            break;
         }
     }
+    if !trains {
+        (cx.store).unchain(chains, count, cx.sent.room(sent.packets));
+        cx.sent.advance(sent.packets);
+    }
+    sent
 }

@@ -171,8 +171,9 @@ impl Tree {
         let kept_before = std::mem::replace(&mut group.kept_bps, kept_bps);
         self.gates = self.gates + u32::from(kept_bps != 0) - u32::from(kept_before != 0);
 
-        let mut ring = range.start * RING_PLACES;
         for stage in Stage::BOTH {
+            // Each stage has a half of the rings, so one that is not used lies between no others.
+            let mut ring = (self.members.len() * stage as u32 + range.start) * (RING_PLACES / 2);
             let mut start = range.start;
             while start < range.end {
                 let priority = |index| self.setups[self.children[index]].claim.priority;

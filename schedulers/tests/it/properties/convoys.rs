@@ -174,7 +174,11 @@ fn trains_change_nothing() {
             });
             assert_eq!(plain, listed, "{}, seed {seed}, at the end", kind.name());
         }
-        assert!(in_trains > 1000 || !kind.takes_trains(), "{}", kind.name());
+        assert!(
+            in_trains > 1000 || !kind.takes_trains_among(1),
+            "{}",
+            kind.name()
+        );
     }
 }
 

@@ -93,3 +93,20 @@ fn a_leaf_holds_fifty_milliseconds_at_its_highest_rate() {
         assert_eq!(lab.link.queued(), 500);
     }
 }
+
+#[test]
+fn a_burst_that_overflows_costs_short_queues_nothing() {
+    for queue in [leaf(), fq_codel()] {
+        let spec = tree((0..200).map(|_| queue.clone().max_rate(5 * MBIT))).packets(1000);
+        let mut lab = Lab::with(&spec, GBIT, 5000, Timing::LIVE).polled_every(500 * MICROSECOND);
+        for class in 0..200 {
+            lab.add(match class {
+                ..4 => Source::poisson(class, 10 * MBIT, 100),
+                _ => Source::poisson(class, MBIT, 1500).clumps(4),
+            });
+        }
+        lab.measure(0, 300 * MILLISECOND);
+        assert!((0..4).all(|class| lab.class(class).drops(DropReason::Overflow) > 500));
+        assert!((4..200).all(|class| lab.class(class).dropped.is_empty()));
+    }
+}
