@@ -13,6 +13,7 @@
 //!
 //! Where only the first two are needed, they can sort the burst into trains and write no descriptors.
 
+mod blocks;
 mod column;
 mod compile;
 mod control;

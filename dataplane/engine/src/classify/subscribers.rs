@@ -4,6 +4,7 @@ use ipnet::IpNet;
 use weir_config::{Side, Subscriber};
 use weir_schedulers::Burst;
 
+use super::blocks::Blocks;
 use super::decision::{Decisions, Step};
 use super::fields::Fields;
 use super::prefixes::{Prefix, Prefixes, Queries, Query, key};
@@ -13,11 +14,17 @@ use crate::parse::{Address, Headers};
 #[derive(Debug)]
 pub(super) struct Subscribers {
     side: Side,
-    v4: Prefixes<1>,
+    v4: V4,
     v6: Prefixes<3>,
     unmatched: Step,
     /// Whether any plan has classes to choose among.
     has_classes: bool,
+}
+
+#[derive(Debug)]
+enum V4 {
+    Dense(Blocks),
+    Scattered(Prefixes<1>),
 }
 
 impl Subscribers {
@@ -45,7 +52,8 @@ impl Subscribers {
         }
         Self {
             side,
-            v4: Prefixes::new(v4),
+            v4: Blocks::new(&v4, unmatched)
+                .map_or_else(|| V4::Scattered(Prefixes::new(v4)), V4::Dense),
             v6: Prefixes::new(v6),
             unmatched,
             has_classes,
@@ -84,9 +92,18 @@ impl Subscribers {
     /// Gives `settle` each frame's index, its TOS byte and the step to its subscriber.
     #[inline(always)]
     fn look_up(&self, lookups: &mut Lookups, mut settle: impl FnMut(usize, u8, Step)) {
-        (self.v4).resolve(&mut lookups.v4, self.unmatched, |query, step| {
-            settle(query.index.into(), query.tos, step);
-        });
+        match &self.v4 {
+            V4::Dense(blocks) => {
+                for query in &lookups.v4 {
+                    settle(query.index.into(), query.tos, blocks.read(query.slot));
+                }
+            }
+            V4::Scattered(table) => {
+                table.resolve(&mut lookups.v4, self.unmatched, |query, step| {
+                    settle(query.index.into(), query.tos, step);
+                })
+            }
+        }
         (self.v6).resolve(&mut lookups.v6, self.unmatched, |query, step| {
             settle(query.index.into(), query.tos, step);
         });
@@ -104,17 +121,22 @@ fn top_bits(v4: u32) -> u128 {
 }
 
 /// The addresses of one burst that wait to be looked up.
-pub(super) struct Lookups {
+pub(super) struct Lookups<'a> {
     side: Side,
+    blocks: Option<&'a Blocks>,
     v4: Queries<1>,
     v6: Queries<3>,
 }
 
-impl Lookups {
+impl<'a> Lookups<'a> {
     #[inline(always)]
-    pub fn new(table: Option<&Subscribers>) -> Self {
+    pub fn new(table: Option<&'a Subscribers>) -> Self {
         Self {
             side: table.map_or(Side::Dst, |table| table.side),
+            blocks: table.and_then(|table| match &table.v4 {
+                V4::Dense(blocks) => Some(blocks),
+                V4::Scattered(_) => None,
+            }),
             v4: Queries::new(),
             v6: Queries::new(),
         }
@@ -125,7 +147,10 @@ impl Lookups {
     pub fn add(&mut self, index: usize, frame: &impl Fields) -> bool {
         let (vlan, tos) = (frame.link().vlan(), frame.tos().unwrap_or(0));
         match frame.address(self.side) {
-            Some(Address::V4(address)) => self.v4.push(query(index, top_bits(address), vlan, tos)),
+            Some(Address::V4(address)) => self.v4.push(Query {
+                slot: self.blocks.map_or(0, |blocks| blocks.locate(address)),
+                ..query(index, top_bits(address), vlan, tos)
+            }),
             Some(Address::V6(address)) => self.v6.push(query(index, address, vlan, tos)),
             None => return false,
         }
