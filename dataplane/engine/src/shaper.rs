@@ -98,7 +98,6 @@ impl<F: Frame> Shaper<F> {
         burst: &mut Burst<F>,
         dropped: impl FnMut(F, &Packet, DropReason),
     ) {
-        self.ledger.prefetch(&burst.packets);
         self.ledger.take(&burst.packets);
         self.link.enqueue(now, burst);
         self.take_dropped(dropped);

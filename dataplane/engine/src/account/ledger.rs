@@ -6,9 +6,11 @@ use std::sync::Arc;
 
 use weir_config::{Leaf, Link};
 use weir_schedulers::{
-    BURST, ClassId, ClassState, Convoy, DropReason, Load, Nanos, NodeRef, Packet, Timing, Train,
+    BURST, ClassId, ClassState, Convoy, DropReason, Flags, Kind, Load, Nanos, NodeRef, Packet,
+    Timing, Train,
 };
 
+use super::arrivals::{Arrivals, Count};
 use super::ratios::Windows;
 use super::row::{NOTABLE, Row};
 use crate::Tally;
@@ -28,7 +30,10 @@ const _: () = assert!(BURST < 256, "a burst's packets are counted in a byte");
 pub struct Ledger {
     /// The leaves, then `control`, then a row for the packets of removed classes.
     rows: Box<[Arc<Row>]>,
+    arrivals: Arrivals,
     grace: Nanos,
+    /// Whether packets that are sent together were mostly received together. Flow queues mix them.
+    keeps_bursts: bool,
     /// By the name of a parent, so that its sums neither fall nor jump when classes move.
     carried: HashMap<Arc<str>, Carried>,
     pub(super) windows: Windows,
@@ -50,16 +55,19 @@ impl Ledger {
     /// The memory that the ledger of `link` takes.
     pub fn bytes(link: &Link) -> usize {
         let rows = resolutions(&link.leaves()).into_iter().map(Row::bytes);
-        rows.map(|bytes| bytes + size_of::<Arc<Row>>()).sum()
+        rows.map(|bytes| bytes + size_of::<Arc<Row>>() + Arrivals::BYTES_A_CLASS)
+            .sum()
     }
 
     fn with_rows(link: &Link, timing: Timing, kept: impl Fn(usize) -> Option<Arc<Row>>) -> Self {
         let rows = resolutions(&link.leaves()).into_iter().enumerate();
         let ledger = Self {
+            arrivals: Arrivals::new(rows.len()),
             rows: rows
                 .map(|(id, fine)| kept(id).unwrap_or_else(|| Row::new(fine)))
                 .collect(),
             grace: link.rate.time_for(2 * u64::from(link.frame_bytes())) + timing.margin,
+            keeps_bursts: !matches!(link.root.service.kind, Kind::FqCodel(_)),
             carried: HashMap::new(),
             windows: Windows::default(),
         };
@@ -98,6 +106,7 @@ impl Ledger {
         let kept = |id: usize| origins[id].map(|origin| self.rows[origin].clone());
         let mut next = Self::with_rows(new, timing, kept);
         next.windows = self.windows.clone();
+        next.arrivals = self.arrivals.successor(&origins);
 
         let before: HashMap<_, _> = parents(old).into_iter().collect();
         for (name, after) in parents(new) {
@@ -109,13 +118,13 @@ impl Ledger {
                 .clone()
                 .filter(|&id| !after.contains(&heirs[id].index()))
             {
-                self.rows[origin].add_to(&mut carried.left);
+                self.add_to(ClassId(origin as u32), &mut carried.left);
             }
             for origin in after
                 .filter_map(|id| origins[id])
                 .filter(|id| !before.contains(id))
             {
-                self.rows[origin].add_to(&mut carried.came);
+                self.add_to(ClassId(origin as u32), &mut carried.came);
             }
             (carried.left.queued_packets, carried.left.backlogged) = (0, 0);
             carried.came.backlogged = 0;
@@ -170,10 +179,13 @@ impl Ledger {
     #[inline]
     pub(crate) fn prefetch_to_send(&self, now: Nanos, packets: &[Packet]) {
         if self.rows.len() > CACHED_ROWS {
-            for packet in packets {
-                let row = self.row(packet.class);
+            for run in packets.chunk_by(|a, b| a.class == b.class) {
+                let (row, first) = (self.row(run[0].class), &run[0]);
                 row.prefetch();
-                row.prefetch_bucket(now.saturating_sub(packet.arrival));
+                row.prefetch_bucket(now.saturating_sub(first.arrival));
+                if let [_, .., last] = run {
+                    row.prefetch_bucket(now.saturating_sub(last.arrival));
+                }
             }
         }
     }
@@ -213,28 +225,42 @@ impl Ledger {
         if self.rows.len() > ONES.len() || packets.len() < ONES.len() {
             return packets
                 .iter()
-                .for_each(|packet| self.row(packet.class).take(1));
+                .for_each(|packet| self.arrivals.add(packet.class, Count::Taken, 1));
         }
         let counts: u64 = packets
             .iter()
             .map(|packet| ONES[packet.class.index() % ONES.len()])
             .sum();
-        for (row, count) in self.rows.iter().zip(counts.to_le_bytes()) {
-            row.take(count.into());
+        for (class, count) in (0..self.rows.len() as u32).zip(counts.to_le_bytes()) {
+            self.arrivals
+                .add(ClassId(class), Count::Taken, count.into());
         }
     }
 
     #[inline]
     pub(crate) fn send(&self, start: Nanos, packets: &[Packet]) {
-        if self.rows.len() <= FEW_ROWS && packets.len() > 2 {
+        if self.rows.len() <= FEW_ROWS && packets.len() > 2 && self.keeps_bursts {
             return self.send_together(start, packets);
         }
-        if self.rows.len() <= CACHED_ROWS && packets.len() > 2 {
+        if self.rows.len() <= CACHED_ROWS && packets.len() > 2 && self.keeps_bursts {
             return self.send_runs(start, packets);
+        }
+        if self.rows.len() > CACHED_ROWS {
+            return self.send_by_class(start, packets);
         }
         for packet in packets {
             let load = Load::packet(packet.wire_bytes);
             self.row(packet.class).send(packet, load, start, self.grace);
+        }
+    }
+
+    /// Among many classes, each sends what it has in one turn.
+    #[inline(never)]
+    fn send_by_class(&self, start: Nanos, mut packets: &[Packet]) {
+        while let [first, ..] = packets {
+            packets = self
+                .row(first.class)
+                .send_leading(packets, start, self.grace);
         }
     }
 
@@ -260,7 +286,7 @@ impl Ledger {
     #[inline]
     pub(crate) fn take_trains(&self, trains: &[Train]) {
         for train in trains {
-            self.row(train.like.class).take(train.load().packets.into());
+            (self.arrivals).add(train.like.class, Count::Taken, train.load().packets.into());
         }
     }
 
@@ -355,6 +381,9 @@ impl Ledger {
 
     #[inline]
     pub(crate) fn discard(&self, packet: &Packet, reason: DropReason) {
+        if reason == DropReason::Overflow && !packet.flags.any(Flags::EXCESS) {
+            return self.arrivals.add(packet.class, Count::Overflowed, 1);
+        }
         self.row(packet.class).discard(packet, reason);
     }
 
@@ -374,7 +403,7 @@ impl Ledger {
     }
 
     pub(super) fn add_to(&self, class: ClassId, tally: &mut Tally) {
-        self.row(class).add_to(tally);
+        (self.row(class)).add_to(tally, |count| self.arrivals.get(class, count));
     }
 
     /// Turns the sum of a parent's present leaves into what the parent has counted.

@@ -1,5 +1,6 @@
 //! Per-class accounting, from the counters that the fast path writes to the report.
 
+mod arrivals;
 pub mod delays;
 pub mod ledger;
 pub mod objectives;

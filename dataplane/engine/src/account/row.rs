@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use weir_schedulers::{ClassState, DropReason, Flags, Load, Nanos, Packet};
 
+use super::arrivals::Count;
 use super::delays::{self, COARSE, FINE};
 use crate::Tally;
 
@@ -14,8 +15,12 @@ use crate::Tally;
 pub(super) struct Counter(AtomicU64);
 
 impl Counter {
+    pub fn new(value: u64) -> Self {
+        Self(value.into())
+    }
+
     #[inline]
-    fn get(&self) -> u64 {
+    pub fn get(&self) -> u64 {
         self.0.load(Acquire)
     }
 
@@ -25,7 +30,7 @@ impl Counter {
     }
 
     #[inline]
-    fn add(&self, amount: u64) {
+    pub fn add(&self, amount: u64) {
         self.set(self.0.load(Relaxed).wrapping_add(amount));
     }
 }
@@ -35,11 +40,10 @@ pub(super) const NOTABLE: Flags = Flags::EXCESS.with(Flags::CONGESTED);
 /// Stands for no value.
 const NONE: u64 = u64::MAX;
 
-/// What every packet touches, beside its bucket: one cache line.
+/// What every sent packet touches, beside its bucket: one cache line.
 #[derive(Debug, Default)]
 #[repr(align(64))]
 struct Hot {
-    taken: Counter,
     /// Packets that were sent as they arrived. They are counted nowhere else but in the bytes.
     passed: Counter,
     sent_bytes: Counter,
@@ -109,11 +113,6 @@ impl Row {
     }
 
     #[inline]
-    pub fn take(&self, packets: u64) {
-        self.hot.taken.add(packets);
-    }
-
-    #[inline]
     pub fn prefetch_bucket(&self, delay: Nanos) {
         prefetch_index::prefetch_index(&self.buckets, delays::bucket(delay, self.buckets.len()));
     }
@@ -140,6 +139,40 @@ impl Row {
             self.note(like.flags, packets, delay);
         }
         self.buckets[delays::bucket(delay, self.buckets.len())].add(packets);
+    }
+
+    /// As [`Self::send`] for each of the first `packets` that are of one class, which is this
+    /// row's. Returns the others.
+    #[inline(always)]
+    pub fn send_leading<'a>(
+        &self,
+        packets: &'a [Packet],
+        start: Nanos,
+        grace: Nanos,
+    ) -> &'a [Packet] {
+        let [first, rest @ ..] = packets else {
+            return packets;
+        };
+        // Those behind the first add nothing to the time backlogged.
+        self.send(first, Load::packet(first.wire_bytes), start, grace);
+        let (hot, mut rest) = (&self.hot, rest);
+        let usual = hot.delay_max.get().min(hot.delay_bound.get());
+        let (mut bytes, mut delays) = (0, 0_u64);
+        while let [packet, after @ ..] = rest
+            && packet.class == first.class
+        {
+            let delay = start.saturating_sub(packet.arrival);
+            if delay > usual || packet.flags.any(NOTABLE) {
+                self.note(packet.flags, 1, delay);
+            }
+            self.buckets[delays::bucket(delay, self.buckets.len())].add(1);
+            bytes += u64::from(packet.wire_bytes);
+            delays = delays.wrapping_add(delay);
+            rest = after;
+        }
+        hot.sent_bytes.add(bytes);
+        hot.delay_sum.add(delays);
+        rest
     }
 
     #[cold]
@@ -188,9 +221,9 @@ impl Row {
         }
     }
 
-    /// Adds the counters to `tally`. Packets taken are read last, so that those which leave
-    /// meanwhile never outnumber them.
-    pub fn add_to(&self, tally: &mut Tally) {
+    /// Adds the counters to `tally`, with the class's `arrivals`. Packets taken are read last,
+    /// so that those which leave meanwhile never outnumber them.
+    pub fn add_to(&self, tally: &mut Tally, arrivals: impl Fn(Count) -> u64) {
         let Self { hot, cold, buckets } = self;
         let mut left = 0;
         let counts = buckets.iter().map(Counter::get);
@@ -205,7 +238,9 @@ impl Row {
             tally.drops[reason as usize] += count;
             left += if is_refusal(reason) { 0 } else { count };
         }
-        tally.queued_packets += hot.taken.get().saturating_sub(left);
+        let overflowed = arrivals(Count::Overflowed);
+        tally.drops[DropReason::Overflow as usize] += overflowed;
+        tally.queued_packets += arrivals(Count::Taken).saturating_sub(left + overflowed);
         tally.sent_bytes += hot.sent_bytes.get();
         tally.late_packets += cold.late.get();
         tally.marked_packets += cold.marked.get();
@@ -230,6 +265,30 @@ mod tests {
     use weir_schedulers::ClassId;
 
     use super::*;
+
+    #[test]
+    fn a_class_is_counted_alike_together_and_a_packet_at_a_time() {
+        let packet = |n: u32| Packet {
+            flags: [Flags::NONE, Flags::CONGESTED, Flags::NONE][n as usize % 3],
+            ..Packet::new(u64::from(n * 7 % 10) * 100_000, 84 + n, ClassId(n / 10))
+        };
+        let packets: Vec<Packet> = (0..12).map(packet).collect();
+        let rows = [Row::new(false), Row::new(false)];
+        rows.iter().for_each(|row| row.set_bound(Some(500_000)));
+        assert_eq!(
+            rows[0].send_leading(&packets, 1_000_000, 10),
+            &packets[10..]
+        );
+        for packet in &packets[..10] {
+            rows[1].send(packet, Load::packet(packet.wire_bytes), 1_000_000, 10);
+        }
+        let [together, apart] = rows.map(|row| {
+            let mut tally = Tally::default();
+            row.add_to(&mut tally, |_| 0);
+            tally
+        });
+        assert_eq!(together, apart);
+    }
 
     #[test]
     fn the_sum_of_delays_passes_64_bits() {

@@ -357,3 +357,37 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn many_classes_keep_their_counts_through_reloads() {
+    let with = |mbit: u32| {
+        let classes = classes(&["buffer: 5 packets, max_delay: 250us"; 300]);
+        link(&format!("rate: {mbit}Mbit, scheduler: tree, {classes}"))
+    };
+    let mut bench = Bench::new(with(80));
+    for round in 1..=4 {
+        // Five fit, and wait 0 to 400 µs. The next class's are still queued at the reload.
+        bench.offer(1, &[8]);
+        let mut burst = Burst::new();
+        (0..5).for_each(|_| burst.push(Vec::new(), Packet::new(bench.now, 1000, ClassId(1))));
+        bench.shaper.enqueue(bench.now, &mut burst, |_, _, _| ());
+        bench.reload(with(80 + round % 2));
+        let snapshot = bench.snapshot();
+        let tally = |name: &str| {
+            let mut entries = snapshot.links[0].classes.iter();
+            &entries.find(|entry| &*entry.name == name).unwrap().tally
+        };
+        let (first, round) = (tally("c0"), u64::from(round));
+        assert_eq!(
+            (first.sent_packets, first.sent_bytes),
+            (5 * round, 5000 * round)
+        );
+        assert_eq!(
+            (first.dropped_packets(), first.queued_packets),
+            (3 * round, 0)
+        );
+        assert_eq!(first.late_packets, 2 * round);
+        assert_eq!(tally("c1").queued_packets, 5);
+        bench.offer(1, &[]);
+    }
+}
