@@ -5,7 +5,7 @@ use std::slice;
 
 use arrayvec::ArrayVec;
 use dpdk_sys::{WEIR_MBUF_BUF_ADDR, WEIR_MBUF_BUF_LEN, WEIR_MBUF_DATA_LEN, WEIR_MBUF_DATA_OFF};
-use dpdk_sys::{WEIR_MBUF_PKT_LEN, rte_mbuf, rte_pktmbuf_free_bulk};
+use dpdk_sys::{WEIR_MBUF_OVERHEAD, WEIR_MBUF_PKT_LEN, rte_mbuf, rte_pktmbuf_free_bulk};
 use prefetch_index::prefetch_index;
 use weir_engine::Frame;
 
@@ -65,21 +65,34 @@ impl Mbuf {
     /// Starts to bring the mbuf's own two cache lines into the cache, for a driver to read.
     #[inline]
     pub fn prefetch_header(&self) {
+        self.prefetch_at(0);
+        self.prefetch_at(64);
+    }
+
+    /// Likewise, with the line where a frame usually starts, for a driver that copies frames.
+    #[inline]
+    pub fn prefetch_whole(&self) {
+        /// To ask the mbuf would be to wait for it. The pool's header lies before it.
+        const USUAL_START: u32 = WEIR_MBUF_OVERHEAD - 64;
+        self.prefetch_header();
+        self.prefetch_at(USUAL_START);
+    }
+
+    #[inline]
+    fn prefetch_at(&self, offset: u32) {
         // Into the L2 cache only: it can have far more misses under way than the L1.
         #[cfg(target_arch = "x86_64")]
-        for offset in [0, 64] {
+        {
             use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
             // SAFETY: a prefetch reads nothing that the program can see.
             unsafe { _mm_prefetch::<_MM_HINT_T1>(self.field(offset)) };
         }
         #[cfg(not(target_arch = "x86_64"))]
-        for offset in [0, 64] {
+        prefetch_index(
             // SAFETY: an empty slice reads nothing; it only carries the address.
-            prefetch_index(
-                unsafe { slice::from_raw_parts(self.field::<u8>(offset), 0) },
-                0,
-            );
-        }
+            unsafe { slice::from_raw_parts(self.field::<u8>(offset), 0) },
+            0,
+        );
     }
 
     /// Empties `mbufs` into their pools, faster than dropping each.

@@ -106,10 +106,21 @@ impl Inlet {
 pub struct Outlet {
     queue: TxQueue,
     up: Arc<AtomicBool>,
+    /// Whether the CPU, and not a NIC, will read the frames.
+    copies: bool,
     pub(crate) sink: Option<Box<dyn Sink>>,
 }
 
 impl Outlet {
+    /// Starts to bring into the cache what the driver will read of `frames`.
+    #[inline]
+    pub(crate) fn prefetch(&self, frames: &[Mbuf]) {
+        match self.copies {
+            true => frames.iter().for_each(Mbuf::prefetch_whole),
+            false => frames.iter().for_each(Mbuf::prefetch_header),
+        }
+    }
+
     /// Sends what the port takes of `frames`, and returns how many. A port that is down takes none:
     /// they would leave its ring in one stale burst when it returns.
     #[inline]
@@ -133,6 +144,7 @@ impl Ports {
         let outlet = Outlet {
             queue: to.tx.take().expect(USED),
             up: to.wire.up.clone(),
+            copies: to.driver.copies(),
             sink: None,
         };
         let longest_out = to.longest_whole;

@@ -213,11 +213,7 @@ impl Egress {
                 Poll::Sent { start: first } => {
                     start = first;
                     if self.shaper.queued() > CACHED_PACKETS {
-                        self.outbox
-                            .burst
-                            .payloads
-                            .iter()
-                            .for_each(Mbuf::prefetch_header);
+                        self.outlet.prefetch(&self.outbox.burst.payloads);
                         self.trash.0.iter().for_each(Mbuf::prefetch_header);
                     }
                 }
