@@ -27,9 +27,12 @@ pub(crate) struct LinkHandle {
 
 impl LinkHandle {
     /// Posts the way from `old` to `new`, and returns the new intake.
-    fn post_reload(&self, old: &Link, new: &Link) -> Intake {
+    fn post_reload(&self, old: &Link, new: &Link, huge_heap: bool) -> Intake {
         let classifier = Arc::new(Classifier::new(new));
         let switch = Switch::new(old, &self.intake.ledger, new, Timing::LIVE);
+        if huge_heap {
+            dpdk::os::put_heap_on_hugepages();
+        }
         let intake = Intake {
             classifier,
             ledger: switch.ledger().clone(),
@@ -61,7 +64,7 @@ impl Dataplane {
         for (new, &index) in config.links.iter().zip(&order) {
             let (old, handle) = (&self.config.links[index], &self.links[index]);
             if old != new {
-                let intake = handle.post_reload(old, new);
+                let intake = handle.post_reload(old, new, self.huge_heap);
                 let alive = || self.check_lcores().is_ok();
                 let _ = handle
                     .receivers

@@ -45,6 +45,8 @@ pub struct Dataplane {
     /// In the config's order.
     pub(crate) links: Vec<LinkHandle>,
     pub(crate) lcores: Vec<Lcore>,
+    /// Whether what the lcores read is put on hugepages, as the packet buffers are.
+    pub(crate) huge_heap: bool,
     wires: Mutex<Vec<Wire>>,
     pools: Pools,
     started: Nanos,
@@ -62,6 +64,10 @@ impl Dataplane {
             hooks.sources = vec![Box::new(Generator::new(traffic, config.links[0].framing))];
         }
         let plan = Plan::new(&config)?;
+        let huge_heap = plan.budget.hugepages;
+        if huge_heap {
+            dpdk::os::keep_to_heap();
+        }
         let mut builder = Builder {
             ports: Ports::open(&config, &plan)?,
             duties: plan.cores.cpus.iter().map(|_| Duties::default()).collect(),
@@ -77,6 +83,9 @@ impl Dataplane {
             .map(|(index, link)| builder.add_link(index, link))
             .collect();
         builder.add_relays();
+        if huge_heap {
+            dpdk::os::put_heap_on_hugepages();
+        }
 
         let Builder { ports, duties, .. } = builder;
         let duties = duties
@@ -104,6 +113,7 @@ impl Dataplane {
             config,
             links,
             lcores,
+            huge_heap,
             wires,
             pools: ports.pools,
             started,

@@ -1,10 +1,12 @@
 //! The system calls that a dataplane needs beside DPDK.
 
 mod capture;
+mod heap;
 mod interface;
 mod thread;
 
 pub use capture::capture_output;
+pub use heap::{keep_to_heap, put_heap_on_hugepages, share_heap};
 pub use interface::Interface;
 pub use thread::{allowed_cpus, may_query_numa, run_on, sharpen_sleep};
 
@@ -34,16 +36,6 @@ fn read_clock(clock: libc::clockid_t) -> u64 {
     // SAFETY: `time` is writable, and both clocks always exist.
     unsafe { libc::clock_gettime(clock, &mut time) };
     time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
-}
-
-/// Makes all threads allocate from one heap. glibc gives each its own, so a config that one thread
-/// built and another freed would be memory that only the first could use again.
-pub fn share_heap() {
-    // SAFETY: it only sets a limit of the allocator.
-    #[cfg(target_env = "gnu")]
-    unsafe {
-        libc::mallopt(libc::M_ARENA_MAX, 1);
-    }
 }
 
 pub(crate) fn page_bytes() -> usize {
