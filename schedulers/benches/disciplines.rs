@@ -99,6 +99,8 @@ fn subscribers(queue: Kind, count: u32) -> Spec {
 struct Case {
     link: Link<Payload>,
     pattern: Vec<Packet>,
+    /// Where the classifier would make trains.
+    sorter: Option<(Sorter, ClassId)>,
     may_bypass: bool,
     burst_nanos: Nanos,
     now: Nanos,
@@ -120,9 +122,11 @@ impl Case {
             }
         });
         let burst_nanos = rate(LINK_BPS).time_for(BURST as u64 * u64::from(WIRE_BYTES));
+        let trains = spec.service.kind.takes_trains() && classes as usize <= Sorter::MOST_LEAVES;
         Self {
             link: Link::new(schedule, 2 * buffer, Timing::LIVE),
             pattern: pattern.collect(),
+            sorter: trains.then(|| (Sorter::default(), ClassId(classes))),
             may_bypass: traffic.may_bypass,
             burst_nanos: (burst_nanos as f64 / traffic.load) as Nanos,
             now: 0,
@@ -134,29 +138,42 @@ impl Case {
     /// Turns as the dataplane's loop does, until `packets` have been offered.
     #[inline(never)]
     fn forward(&mut self, packets: usize) {
-        let mut burst = Burst::new();
-        for _ in 0..packets / BURST {
-            self.receive(&mut burst);
-            if !(self.may_bypass && self.link.bypass(self.now, &burst.packets)) {
-                self.link.enqueue(self.now, &mut burst);
-                self.link.dequeue(self.now, &mut burst);
-                self.link.take_dropped(|payload, _, _| {
-                    black_box(payload);
-                    self.dropped += 1;
-                });
+        let (mut convoys, mut out) = (<[_; MOST_BURSTS]>::default(), Convoy::new());
+        let end = self.offered + packets;
+        while self.offered < end {
+            let convoys = &mut convoys[..self.link.appetite()];
+            self.now += self.burst_nanos * convoys.len() as Nanos;
+            convoys.iter_mut().for_each(|convoy| self.receive(convoy));
+            if self.may_bypass && self.link.bypass_convoy(self.now, &mut convoys[0]) {
+                black_box(&mut convoys[0]).clear();
+                continue;
             }
-            black_box(&mut burst).clear();
+            self.link.enqueue_convoys(self.now, convoys);
+            for _ in 0..convoys.len() {
+                self.link.dequeue_convoy(self.now, &mut out);
+                black_box(&mut out).clear();
+            }
+            self.link.take_dropped(|payload, _, _| {
+                black_box(payload);
+                self.dropped += 1;
+            });
         }
     }
 
     #[inline(never)]
-    fn receive(&mut self, burst: &mut Burst<Payload>) {
-        self.now += self.burst_nanos;
+    fn receive(&mut self, convoy: &mut Convoy<Payload>) {
         let packets = &self.pattern[self.offered % self.pattern.len()..][..BURST];
         self.offered += BURST;
-        burst.payloads = [Payload::MIN; BURST].into();
-        (burst.packets.try_extend_from_slice(packets)).expect("the burst is empty");
-        burst.packets.iter_mut().for_each(|p| p.arrival = self.now);
+        convoy.burst.payloads = [Payload::MIN; BURST].into();
+        if let Some((sorter, control)) = &mut self.sorter {
+            for (place, packet) in packets.iter().enumerate() {
+                sorter.add(place, packet.class, packet.wire_bytes);
+            }
+            return sorter.finish(self.now, *control, convoy);
+        }
+        let own = &mut convoy.burst.packets;
+        (own.try_extend_from_slice(packets)).expect("the burst is empty");
+        own.iter_mut().for_each(|packet| packet.arrival = self.now);
     }
 
     /// Nanoseconds a packet, over one round.

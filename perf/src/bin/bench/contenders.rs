@@ -18,9 +18,11 @@ use crate::hosts::{Count, Hosts, SMALL, Traffic};
 
 /// The part of the arrivals that a congested link sends.
 const SENT_SHARE: f64 = 0.9;
-const WARM_UP: Duration = Duration::from_millis(300);
+const WARM_UP: Duration = Duration::from_millis(150);
+/// How long a contender runs before each measurement, for its caches and queues to fill again.
+const SETTLE: Duration = Duration::from_millis(40);
 /// How often a congested link's rate is set to follow the arrivals.
-const FOLLOW_EVERY: Duration = Duration::from_millis(50);
+const FOLLOW_EVERY: Duration = Duration::from_millis(20);
 const SCRAPE_EVERY: Duration = Duration::from_secs(1);
 const FRAMING_BYTES: f64 = 24.0;
 /// As many packets as one of weir's lanes holds.
@@ -57,72 +59,126 @@ pub struct Trial {
     pub course: Course,
 }
 
-/// Returns the Mpps forwarded, the share of its arrivals that the scheduler dropped, and the
-/// packets forwarded in the life of the process.
-pub fn run(Trial { contender, course }: &Trial, seconds: f64) -> Result<Vec<f64>> {
-    let mut bed = Bed::new(course.two_cores)?;
-    let mut traffic = Traffic::new(course.classes, course.destinations);
-    let hosts = Hosts::default();
-    let (frame_bytes, hooks) = if course.port == Port::Null {
-        (SMALL as f64, hosts.hooks(Some(traffic), None))
-    } else {
-        let path = bed.folder.path().join("loop.pcap");
-        bed.device = format!("net_pcap0,rx_pcap={},infinite_rx=1", path.display());
-        (
-            traffic.capture(&path, course.port == Port::PcapMix)?,
-            hosts.hooks(None, None),
-        )
-    };
-    let time = Duration::from_secs_f64(seconds);
-    let (sent, arrived) = if let Contender::Weir(workload) = contender {
-        let dataplane = Dataplane::start(bed.config(workload, OPEN_BPS)?, hooks.into())?;
-        let mut weir = Weir {
-            dataplane,
-            hosts: &hosts,
-            course: *course,
-            share: SENT_SHARE,
-            frame_bits: 8.0 * (frame_bytes + FRAMING_BYTES),
-        };
-        let arrived = weir.drive(WARM_UP, false)?.1;
-        if course.congested {
-            // Floors and contracts are parts of the rate, which is known only now.
-            weir.dataplane
-                .reload(bed.config(workload, weir.congesting_bps(arrived * 0.7))?)?;
-            weir.drive(WARM_UP, true)?;
-        }
-        let rates = weir.drive(time, course.congested)?;
-        ensure!(weir.dataplane.stop().buffers_lost == 0, "buffers were lost");
-        rates
-    } else {
-        let config = bed.config(&Workload::four_classes("fifo"), OPEN_BPS)?;
-        let arrivals = start_peer(contender, *course, &config, hooks)?;
-        sleep(WARM_UP);
-        let (start, sent, arrived) = (Instant::now(), hosts.delivered.get(), arrivals.get());
-        sleep(time);
-        let a_second = |packets: u64| packets as f64 / start.elapsed().as_secs_f64();
-        (
-            a_second(hosts.delivered.get() - sent),
-            a_second(arrivals.get() - arrived),
-        )
-    };
-    Ok(vec![
-        sent / 1e6,
-        (1.0 - sent / arrived).max(0.0),
-        hosts.delivered.get() as f64,
-    ])
+/// Measures a trial once; see [`Running::measure`].
+pub fn run(trial: &Trial, seconds: f64) -> Result<Vec<f64>> {
+    let mut contender = Running::start(trial)?;
+    let figures = contender.measure(seconds)?;
+    contender.stop()?;
+    Ok(figures)
 }
 
-struct Weir<'a> {
+/// A contender that is forwarding.
+pub struct Running {
+    pub hugepages: bool,
+    hosts: Hosts,
+    forwarder: Forwarder,
+    _bed: Bed,
+}
+
+enum Forwarder {
+    Weir(Box<Weir>),
+    /// With the count of the packets that reach its scheduler.
+    Peer(Count),
+}
+
+impl Running {
+    pub fn start(Trial { contender, course }: &Trial) -> Result<Self> {
+        let mut bed = Bed::new(course.two_cores)?;
+        let mut traffic = Traffic::new(course.classes, course.destinations);
+        let hosts = Hosts::default();
+        let (frame_bytes, hooks) = if course.port == Port::Null {
+            (SMALL as f64, hosts.hooks(Some(traffic), None))
+        } else {
+            let path = bed.folder.path().join("loop.pcap");
+            bed.device = format!("net_pcap0,rx_pcap={},infinite_rx=1", path.display());
+            (
+                traffic.capture(&path, course.port == Port::PcapMix)?,
+                hosts.hooks(None, None),
+            )
+        };
+        let config = match contender {
+            Contender::Weir(workload) => bed.config(workload, OPEN_BPS)?,
+            _ => bed.config(&Workload::four_classes("fifo"), OPEN_BPS)?,
+        };
+        let hugepages = weir_dataplane::memory(&config)?.hugepages;
+        let forwarder = if let Contender::Weir(workload) = contender {
+            let mut weir = Weir {
+                dataplane: Dataplane::start(config, hooks.into())?,
+                hosts: hosts.clone(),
+                course: *course,
+                share: SENT_SHARE,
+                frame_bits: 8.0 * (frame_bytes + FRAMING_BYTES),
+                unscraped: SCRAPE_EVERY,
+            };
+            let arrived = weir.drive(WARM_UP, false)?.1;
+            if course.congested {
+                // Floors and contracts are parts of the rate, which is known only now.
+                weir.dataplane
+                    .reload(bed.config(workload, weir.congesting_bps(arrived * 0.7))?)?;
+                weir.drive(2 * WARM_UP, true)?;
+            }
+            Forwarder::Weir(Box::new(weir))
+        } else {
+            let arrivals = start_peer(contender, *course, &config, hooks)?;
+            sleep(WARM_UP);
+            Forwarder::Peer(arrivals)
+        };
+        Ok(Self {
+            hugepages,
+            hosts,
+            forwarder,
+            _bed: bed,
+        })
+    }
+
+    /// Returns the Mpps forwarded, the share of its arrivals that the scheduler dropped, and the
+    /// packets forwarded in the life of the process.
+    pub fn measure(&mut self, seconds: f64) -> Result<Vec<f64>> {
+        self.rates(SETTLE)?;
+        let (sent, arrived) = self.rates(Duration::from_secs_f64(seconds))?;
+        Ok(vec![
+            sent / 1e6,
+            (1.0 - sent / arrived).max(0.0),
+            self.hosts.delivered.get() as f64,
+        ])
+    }
+
+    /// The packets a second that are sent in the next `time`, and that arrive.
+    fn rates(&mut self, time: Duration) -> Result<(f64, f64)> {
+        let arrivals = match &mut self.forwarder {
+            Forwarder::Weir(weir) => return weir.drive(time, weir.course.congested),
+            Forwarder::Peer(arrivals) => arrivals,
+        };
+        let (start, sent, arrived) = (Instant::now(), self.hosts.delivered.get(), arrivals.get());
+        sleep(time);
+        let a_second = |packets: u64| packets as f64 / start.elapsed().as_secs_f64();
+        Ok((
+            a_second(self.hosts.delivered.get() - sent),
+            a_second(arrivals.get() - arrived),
+        ))
+    }
+
+    pub fn stop(self) -> Result<()> {
+        if let Forwarder::Weir(weir) = self.forwarder {
+            ensure!(weir.dataplane.stop().buffers_lost == 0, "buffers were lost");
+        }
+        Ok(())
+    }
+}
+
+struct Weir {
     dataplane: Dataplane,
-    hosts: &'a Hosts,
+    hosts: Hosts,
     course: Course,
     frame_bits: f64,
     /// The link's rate over the arrivals'. It is trimmed until a tenth is dropped, since arrivals
     /// that come unevenly overflow a little more.
     share: f64,
+    /// How long it has run since its counters were last read.
+    unscraped: Duration,
 }
 
-impl Weir<'_> {
+impl Weir {
     /// The packets that have reached the scheduler.
     fn arrivals(&self) -> u64 {
         if !self.course.two_cores {
@@ -140,10 +196,11 @@ impl Weir<'_> {
     /// core can take, so a link stays congested only if its rate follows them.
     fn drive(&mut self, time: Duration, follow: bool) -> Result<(f64, f64)> {
         let (start, sent, arrived) = (Instant::now(), self.hosts.delivered.get(), self.arrivals());
-        let (mut last, mut scrape_at) = ((start, arrived, sent), start);
+        let mut last = (start, arrived, sent);
         while start.elapsed() < time {
-            if Instant::now() >= scrape_at {
-                scrape_at += SCRAPE_EVERY;
+            self.unscraped += FOLLOW_EVERY;
+            if self.unscraped >= SCRAPE_EVERY {
+                self.unscraped = Duration::ZERO;
                 std::hint::black_box(self.dataplane.snapshot(Scope::Subscribers(0)).report());
             }
             sleep(FOLLOW_EVERY);

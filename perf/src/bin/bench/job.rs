@@ -8,11 +8,12 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::contenders::{self, Trial};
-use crate::{idle, scale};
+use crate::{idle, runner, scale};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Job {
     Throughput { trial: Trial, seconds: f64 },
+    Turns(Trial),
     Idle { setup: idle::Setup, seconds: f64 },
     Load { config: PathBuf },
     Reload { two_cores: bool },
@@ -41,6 +42,7 @@ impl Job {
 pub fn serve(job: &str) -> Result<()> {
     let figures = match serde_json::from_str(job)? {
         Job::Throughput { trial, seconds } => contenders::run(&trial, seconds)?,
+        Job::Turns(trial) => return runner::serve(&trial),
         Job::Idle { setup, seconds } => idle::run(setup, seconds)?,
         Job::Load { config } => scale::load(&config)?,
         Job::Reload { two_cores } => scale::reload(two_cores)?,
@@ -59,10 +61,14 @@ impl Rounds {
         let mut results = vec![Self::default(); jobs.len()];
         for _ in 0..rounds {
             for (job, result) in jobs.iter().zip(&mut results) {
-                result.0.push(job.run()?);
+                result.push(job.run()?);
             }
         }
         Ok(results)
+    }
+
+    pub fn push(&mut self, figures: Vec<f64>) {
+        self.0.push(figures);
     }
 
     pub fn figure(&self, index: usize) -> Spread {

@@ -8,6 +8,7 @@ mod hosts;
 mod idle;
 mod instructions;
 mod job;
+mod runner;
 mod scale;
 mod throughput;
 
@@ -39,12 +40,12 @@ enum Table {
 struct Arguments {
     /// The tables to measure; all, if none is named
     tables: Vec<Table>,
-    /// How often each case runs, interleaved with the others
-    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
-    rounds: u32,
-    /// How long each run is measured
-    #[arg(long, default_value_t = 1.0)]
-    seconds: f64,
+    /// How often each case runs, interleaved with the others [default: 15 for rates, else 3]
+    #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
+    rounds: Option<u32>,
+    /// How long each run is measured [default: 0.1 for rates, else 1]
+    #[arg(long)]
+    seconds: Option<f64>,
     /// Leave out the rows whose label lacks this text
     #[arg(long, default_value = "")]
     only: String,
@@ -65,7 +66,8 @@ fn main() -> Result<()> {
         ..
     } = arguments;
     println!("{}", configs::machine()?);
-    let mut race = throughput::Race::new(rounds, seconds, only);
+    let mut race = throughput::Race::new(rounds.unwrap_or(15), seconds.unwrap_or(0.1), only);
+    let (rounds, seconds) = (rounds.unwrap_or(3), seconds.unwrap_or(1.0));
     let all = Table::value_variants();
     for table in if arguments.tables.is_empty() {
         all

@@ -4,7 +4,8 @@ use anyhow::Result;
 
 use crate::configs::{STANDING, Workload};
 use crate::contenders::{Contender, Course, Port, Trial};
-use crate::job::{Job, Rounds, heading};
+use crate::job::heading;
+use crate::runner::Runner;
 
 pub const SCHEDULERS: [&str; 10] = [
     "fifo", "priority", "wfq", "drr", "fq_codel", "tree", "xdelay", "adq", "hpd", "jobs",
@@ -18,8 +19,8 @@ pub const FOUR_CLASSES: Course = Course {
 };
 /// The pipes that the peer has where weir has subscribers.
 const SUBSCRIBER_PIPES: u32 = 4096;
-/// How many of the peer's settings go from the heats into the rounds.
-const FINALISTS: usize = 2;
+/// The rounds in which one of the peer's settings challenges the best so far, and their seconds.
+const HEATS: (u32, f64) = (5, 0.03);
 
 struct Row {
     label: String,
@@ -27,6 +28,8 @@ struct Row {
     course: Course,
     /// The peer's, where it is the same for rows whose own differ.
     peer_course: Course,
+    /// A smaller workload, on the peer's course, to be set beside it in place of the bare forwarder.
+    smaller: Option<Workload>,
 }
 
 impl Row {
@@ -43,7 +46,16 @@ impl Row {
                 congested,
                 ..peer_course
             },
+            smaller: None,
         })
+    }
+
+    /// What it is measured against, beside the peer.
+    fn yardstick(&self) -> Trial {
+        let mut course = self.peer_course;
+        course.congested &= self.smaller.is_some();
+        let contender = (self.smaller.clone()).map_or(Contender::Bare, Contender::Weir);
+        Trial { contender, course }
     }
 }
 
@@ -52,7 +64,7 @@ pub struct Race {
     seconds: f64,
     only: String,
     /// The peer's best settings on each course that has had its heats.
-    finalists: Vec<Trial>,
+    champions: Vec<Trial>,
 }
 
 impl Race {
@@ -61,7 +73,7 @@ impl Race {
             rounds,
             seconds,
             only,
-            finalists: Vec::new(),
+            champions: Vec::new(),
         }
     }
 
@@ -119,6 +131,10 @@ impl Race {
                     },
                     FOUR_CLASSES,
                 )
+                .map(|row| Row {
+                    smaller: (classes > 4).then(|| Workload::four_classes("jobs")),
+                    ..row
+                })
             });
         self.table("jobs by classes and sampling, one core", rows)
     }
@@ -131,135 +147,98 @@ impl Race {
         };
         let rows = ["fifo", "fq_codel"].into_iter().flat_map(|queue| {
             [1000, SUBSCRIBER_PIPES, 10_000, 100_000].map(|count| {
-                let workload = Workload::Subscribers {
+                let workload = |count| Workload::Subscribers {
                     count,
                     queue: queue.into(),
                 };
                 Row::both(
                     format!("{count} × {queue}"),
-                    workload,
+                    workload(count),
                     course(count),
                     course(SUBSCRIBER_PIPES),
                 )
+                .map(|row| Row {
+                    smaller: (count > SUBSCRIBER_PIPES).then(|| workload(SUBSCRIBER_PIPES)),
+                    ..row
+                })
             })
         });
         self.table("Subscribers, one core", rows)
     }
 
-    /// Tries the peer's settings on `course`, once, and keeps the best.
-    fn hold_heats(&mut self, course: Course) -> Result<()> {
-        if self.finalists.iter().any(|trial| trial.course == course) {
-            return Ok(());
+    /// Starts the peer with its best settings for `course`. The first time, it tries them all.
+    fn champion(&mut self, course: Course) -> Result<Runner> {
+        if let Some(trial) = self.champions.iter().find(|trial| trial.course == course) {
+            return Runner::start(trial.clone());
         }
         let pipes: &[u32] = if course.classes == 1 {
             &[SUBSCRIBER_PIPES]
         } else {
             &[4, 16, 64, 256, 1024]
         };
-        let mut heats = Vec::new();
-        for (pipes, queue_size) in pipes.iter().flat_map(|&pipes| [(pipes, 8), (pipes, 64)]) {
-            let fits =
-                !course.congested || pipes * course.classes * u32::from(queue_size) <= STANDING;
-            let trial = Trial {
-                contender: Contender::RteSched { pipes, queue_size },
-                course,
-            };
-            if fits {
-                let figures = Job::Throughput {
-                    trial: trial.clone(),
-                    seconds: self.seconds / 3.0,
-                }
-                .run()?;
-                heats.push((figures[0], trial));
+        let fits = |&(pipes, queue_size): &(u32, u16)| {
+            !course.congested || pipes * course.classes * u32::from(queue_size) <= STANDING
+        };
+        let settings = pipes.iter().flat_map(|&pipes| [(pipes, 8), (pipes, 64)]);
+        let mut runners = settings.filter(fits).map(|(pipes, queue_size)| {
+            let contender = Contender::RteSched { pipes, queue_size };
+            Runner::start(Trial { contender, course })
+        });
+        let mut champion = runners.next().expect("short queues fit")?;
+        for challenger in runners {
+            let mut challenger = challenger?;
+            let [old, new] = Runner::race([&mut champion, &mut challenger], HEATS.0, HEATS.1)?;
+            if new.over(&old).median > 1.0 {
+                champion = challenger;
             }
         }
-        heats.sort_by(|a, b| b.0.total_cmp(&a.0));
-        self.finalists
-            .extend(heats.into_iter().take(FINALISTS).map(|(_, trial)| trial));
-        Ok(())
+        self.champions.push(champion.trial.clone());
+        Ok(champion)
     }
 
     fn table(&mut self, title: &str, rows: impl IntoIterator<Item = [Row; 2]>) -> Result<()> {
-        let rows: Vec<Row> = rows
-            .into_iter()
-            .flatten()
-            .filter(|row| row.label.contains(&self.only))
-            .collect();
-        let weir = |row: &Row| Trial {
+        let mut rows: Vec<Row> = rows.into_iter().flatten().collect();
+        rows.retain(|row| row.label.contains(&self.only));
+        let columns = [
+            "Case",
+            "weir, Mpps",
+            "Dropped",
+            "rte_sched, Mpps",
+            "Pipes × queue",
+            "weir ÷ rte_sched",
+            "weir's share",
+        ];
+        heading(title, &columns);
+        rows.iter().try_for_each(|row| self.row(row))
+    }
+
+    fn row(&mut self, row: &Row) -> Result<()> {
+        let mut peer = self.champion(row.peer_course)?;
+        let mut weir = Runner::start(Trial {
             contender: Contender::Weir(row.workload.clone()),
             course: row.course,
+        })?;
+        let mut yardstick = Runner::start(row.yardstick())?;
+        let Contender::RteSched { pipes, queue_size } = peer.trial.contender else {
+            unreachable!("the peer is rte_sched");
         };
-        let bare = |row: &Row| Trial {
-            contender: Contender::Bare,
-            course: Course {
-                congested: false,
-                ..row.peer_course
-            },
-        };
-        let mut trials = Vec::new();
-        for row in &rows {
-            self.hold_heats(row.peer_course)?;
-            let peers = self
-                .finalists
-                .iter()
-                .filter(|trial| trial.course == row.peer_course)
-                .cloned();
-            for trial in peers.chain([weir(row), bare(row)]) {
-                if !trials.contains(&trial) {
-                    trials.push(trial);
-                }
+        let runners = [&mut peer, &mut weir, &mut yardstick];
+        let [peer, own, yardstick] = Runner::race(runners, self.rounds, self.seconds)?;
+        weir.finish()?;
+        println!(
+            "| {} | {} | {:.0}% | {} | {pipes} × {queue_size} | **{:.2}** | {:.0}% of {} |",
+            row.label,
+            own.figure(0),
+            100.0 * own.figure(1).median,
+            peer.figure(0),
+            own.over(&peer),
+            100.0 * own.over(&yardstick).median,
+            match row.smaller {
+                Some(Workload::Classes { classes, .. }) => format!("{classes} classes"),
+                Some(Workload::Subscribers { count, .. }) => format!("{count} subscribers"),
+                None => "bare".into(),
             }
-        }
-        let jobs: Vec<Job> = trials
-            .iter()
-            .map(|trial| Job::Throughput {
-                trial: trial.clone(),
-                seconds: self.seconds,
-            })
-            .collect();
-        let results = Rounds::interleave(&jobs, self.rounds)?;
-        let all = || trials.iter().zip(&results);
-        let of = |wanted: Trial| {
-            all()
-                .find(|(trial, _)| **trial == wanted)
-                .map(|(_, rounds)| rounds)
-                .expect("it ran")
-        };
-
-        heading(
-            title,
-            &[
-                "Case",
-                "weir, Mpps",
-                "Dropped",
-                "rte_sched, Mpps",
-                "Pipes × queue",
-                "Bare, Mpps",
-                "weir ÷ rte_sched",
-                "Of bare",
-            ],
         );
-        for row in &rows {
-            let peers = all().filter_map(|(trial, rounds)| match trial.contender {
-                Contender::RteSched { pipes, queue_size } if trial.course == row.peer_course => {
-                    Some((rounds, pipes, queue_size))
-                }
-                _ => None,
-            });
-            let best = peers.max_by(|a, b| a.0.figure(0).median.total_cmp(&b.0.figure(0).median));
-            let ((peer, pipes, queue_size), weir, bare) =
-                (best.expect("it had heats"), of(weir(row)), of(bare(row)));
-            println!(
-                "| {} | {} | {:.0}% | {} | {pipes} × {queue_size} | {:.1} | **{:.2}** | {:.0}% |",
-                row.label,
-                weir.figure(0),
-                100.0 * weir.figure(1).median,
-                peer.figure(0),
-                bare.figure(0).median,
-                weir.over(peer),
-                100.0 * weir.over(bare).median,
-            );
-        }
         Ok(())
     }
 }
