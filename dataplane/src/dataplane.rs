@@ -234,7 +234,7 @@ impl Builder<'_> {
 
         let (role, upstream) = if cores.mode == Mode::SingleCore {
             let receiver = Receiver::new(inlets.remove(0), handle.intake.clone());
-            ("rx+tx", Upstream::Port(Box::new(receiver)))
+            ("rx+tx", Upstream::Port(Box::new(receiver), Box::default()))
         } else {
             let (lanes, feeders) = Lanes::new(link, inlets.len(), handle.bell.clone());
             for (inlet, feeder) in inlets.into_iter().zip(feeders) {
@@ -246,6 +246,7 @@ impl Builder<'_> {
                     format!("rx {}", link.name),
                     LaneReceiver {
                         receiver,
+                        convoy: Box::default(),
                         feeder,
                         mailbox,
                     },

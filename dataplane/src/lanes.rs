@@ -1,34 +1,55 @@
 //! The lock-free queues from a link's receivers to its sender.
 //!
 //! Each class has a lane, so that when the sender runs out of CPU one class's flood is dropped and
-//! not another's packets. A lane's element is a burst, since a handover between cores costs the same
+//! not another's packets. While it keeps up, nothing needs sorting, and bursts take an express lane
+//! as they came. What is in that lane is always older than what is in the others.
+//!
+//! A lane's element is a burst, since a handover between cores costs the same
 //! for one packet as for 64. Bursts are boxed and go round, so nothing is allocated or copied twice.
+
+mod deal;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
+use arrayvec::ArrayVec;
 use crossbeam_queue::ArrayQueue;
 use dpdk::Mbuf;
-use weir_config::{Class, Link};
+use weir_config::Link;
 use weir_engine::Ledger;
-use weir_schedulers::{BURST, DropReason, MICROSECOND, Nanos};
+use weir_schedulers::{BURST, Convoy, DropReason, MICROSECOND, Nanos};
 
-use crate::Convoy;
 use crate::lcore::Bell;
+use deal::{GROUPS, deal};
 
-/// The most lanes for a link's own classes. With more, bursts take longer to fill.
-const GROUPS: usize = 8;
 /// The bursts that a lane holds. Fewer lose packets when the sender's core is held up; more keep
 /// packets waiting where the scheduler cannot see them.
 const DEPTH: usize = 16;
 /// How long a packet may wait for its burst to fill while the port is busy.
 const GATHER: Nanos = 20 * MICROSECOND;
 
+/// What lanes carry.
+pub(crate) trait Payload: Sized {
+    fn free_all(payloads: &mut ArrayVec<Self, BURST>);
+}
+
+impl Payload for Mbuf {
+    #[inline]
+    fn free_all(payloads: &mut ArrayVec<Self, BURST>) {
+        Self::free_all(payloads);
+    }
+}
+
+type Lane<P> = ArrayQueue<Box<Convoy<P>>>;
+
 #[derive(Debug)]
-pub(crate) struct Lanes {
-    lanes: Box<[ArrayQueue<Box<Convoy>>]>,
-    spares: ArrayQueue<Box<Convoy>>,
+pub(crate) struct Lanes<P = Mbuf> {
+    express: Lane<P>,
+    lanes: Box<[Lane<P>]>,
+    spares: ArrayQueue<Box<Convoy<P>>>,
     /// By class id.
     lane_of: Box<[u8]>,
     /// How many feeders may still push.
@@ -37,18 +58,26 @@ pub(crate) struct Lanes {
 }
 
 impl Lanes {
+    /// The most packets that a link's lanes and feeders hold.
+    pub const fn most_packets(feeders: usize) -> usize {
+        ((GROUPS + 1) * (DEPTH + feeders) + DEPTH) * BURST
+    }
+}
+
+impl<P: Payload> Lanes<P> {
     /// The lanes of `link` and their feeders. `bell` wakes the sender.
-    pub fn new(link: &Link, feeders: usize, bell: Bell) -> (Arc<Self>, Vec<Feeder>) {
+    pub fn new(link: &Link, feeders: usize, bell: Bell) -> (Arc<Self>, Vec<Feeder<P>>) {
         let lane_of = deal(link);
         let count = lane_of
             .iter()
             .max()
             .map_or(1, |&last| usize::from(last) + 1);
         // Beside full lanes, the sender holds one burst and each feeder swaps one.
-        let spares = ArrayQueue::new(count * DEPTH + 1 + feeders);
+        let spares = ArrayQueue::new((count + 1) * DEPTH + 1 + feeders);
         while spares.push(Box::default()).is_ok() {}
         let lanes = (0..count).map(|_| ArrayQueue::new(DEPTH)).collect();
         let lanes = Arc::new(Self {
+            express: ArrayQueue::new(DEPTH),
             lanes,
             spares,
             lane_of,
@@ -57,28 +86,30 @@ impl Lanes {
         });
         let feeder = |_| Feeder {
             lanes: lanes.clone(),
+            express: true,
             filling: (0..count).map(|_| Box::default()).collect(),
         };
         let feeders = (0..feeders).map(feeder).collect();
         (lanes, feeders)
     }
 
-    /// The most packets that a link's lanes and feeders hold.
-    pub const fn most_packets(feeders: usize) -> usize {
-        (GROUPS + 1) * (DEPTH + feeders) * BURST
-    }
-
-    /// Shows `take` the next burst of each lane that has one, which it must leave empty. Returns
-    /// whether there was any.
+    /// Shows `take` the next burst of the express lane, or else of each lane that has one, which it
+    /// must leave empty. Returns whether there was any.
     #[inline]
-    pub fn drain(&self, mut take: impl FnMut(&mut Convoy)) -> bool {
+    pub fn drain(&self, mut take: impl FnMut(&mut Convoy<P>)) -> bool {
         let mut any = false;
-        for lane in self.lanes.iter().rev().filter(|lane| !lane.is_empty()) {
-            if let Some(mut convoy) = lane.pop() {
+        let lanes = std::iter::once(&self.express).chain(self.lanes.iter().rev());
+        for lane in lanes.filter(|lane| !lane.is_empty()) {
+            // Looked at again, since a feeder may have filled it just before it turned to `lane`.
+            let express = !self.express.is_empty();
+            if let Some(mut convoy) = if express { &self.express } else { lane }.pop() {
                 convoy.prefetch();
                 take(&mut convoy);
                 self.spares.force_push(convoy);
                 any = true;
+            }
+            if express {
+                break;
             }
         }
         any
@@ -86,7 +117,12 @@ impl Lanes {
 
     /// Moves each train of `convoy` to the burst that is `filling` for its lane.
     #[inline(never)]
-    fn scatter_trains(&self, convoy: &mut Convoy, filling: &mut [Box<Convoy>], ledger: &Ledger) {
+    fn scatter_trains(
+        &self,
+        convoy: &mut Convoy<P>,
+        filling: &mut [Box<Convoy<P>>],
+        ledger: &Ledger,
+    ) {
         convoy.break_up(|siding| {
             let lane = usize::from(self.lane_of[siding.train.like.class.index()]);
             let filling = &mut filling[lane];
@@ -102,7 +138,7 @@ impl Lanes {
 
     /// Likewise for each packet, where there are no trains.
     #[inline(never)]
-    fn scatter(&self, convoy: &mut Convoy, filling: &mut [Box<Convoy>], ledger: &Ledger) {
+    fn scatter(&self, convoy: &mut Convoy<P>, filling: &mut [Box<Convoy<P>>], ledger: &Ledger) {
         let (lane_of, burst) = (&*self.lane_of, &mut convoy.burst);
         for (packet, frame) in burst.packets.iter().zip(burst.payloads.drain(..)) {
             let lane = usize::from(lane_of[packet.class.index()]);
@@ -115,73 +151,73 @@ impl Lanes {
         burst.packets.clear();
     }
 
-    /// Sends `convoy` down a lane and leaves an empty one in its place, or drops its packets.
-    #[inline(never)]
-    fn push(&self, lane: usize, convoy: &mut Box<Convoy>, ledger: &Ledger) {
-        if !self.lanes[lane].is_full()
-            && let Some(spare) = self.spares.pop()
-        {
-            spare.prefetch();
-            let Err(refused) = self.lanes[lane].push(std::mem::replace(convoy, spare)) else {
-                return self.bell.ring();
-            };
+    /// Sends `convoy` down `lane` and leaves an empty one in its place, if there is room.
+    #[inline]
+    fn offer(&self, lane: &Lane<P>, convoy: &mut Box<Convoy<P>>) -> bool {
+        let Some(spare) = (!lane.is_full()).then(|| self.spares.pop()).flatten() else {
+            return false;
+        };
+        spare.prefetch();
+        if let Err(refused) = lane.push(std::mem::replace(convoy, spare)) {
             self.spares.force_push(std::mem::replace(convoy, refused));
+            return false;
         }
-        ledger.refuse_convoy(convoy, DropReason::Lane);
-        Mbuf::free_all(&mut convoy.burst.payloads);
-        convoy.clear();
+        self.bell.ring();
+        true
+    }
+
+    /// Empties `convoy` into a class's lane, or drops its packets.
+    #[inline(never)]
+    fn push(&self, lane: usize, convoy: &mut Box<Convoy<P>>, ledger: &Ledger) {
+        if !self.offer(&self.lanes[lane], convoy) {
+            ledger.refuse_convoy(convoy, DropReason::Lane);
+            P::free_all(&mut convoy.burst.payloads);
+            convoy.clear();
+        }
     }
 
     /// Whether every feeder has closed and every packet has been taken.
     pub fn is_spent(&self) -> bool {
-        self.open.load(Acquire) == 0 && self.lanes.iter().all(ArrayQueue::is_empty)
+        self.open.load(Acquire) == 0 && self.express.is_empty() && self.are_clear()
     }
-}
 
-/// The lane of each class, with `control` alone in the last.
-///
-/// The classes of a `fifo` or `fq_codel` node share one, which keeps their order. Where that makes
-/// too many, classes with a delay bound share half the lanes and the others share the rest.
-fn deal(link: &Link) -> Box<[u8]> {
-    fn collect(class: &Class, bounded: bool, units: &mut Vec<(u32, bool)>) {
-        let bounded = bounded || class.service.terms.max_delay.is_some();
-        if class.classes.is_empty() || class.service.kind.only_counts() {
-            units.push((class.leaf_count(), bounded));
-        } else {
-            class
-                .classes
-                .iter()
-                .for_each(|child| collect(child, bounded, units));
-        }
+    /// Whether nothing waits in a class's lane.
+    #[inline]
+    fn are_clear(&self) -> bool {
+        self.lanes.iter().all(ArrayQueue::is_empty)
     }
-    let mut units = Vec::new();
-    collect(&link.root, false, &mut units);
-
-    let bounded = units.iter().filter(|(_, bounded)| *bounded).count();
-    let total = units.len().min(GROUPS);
-    let for_bounded = bounded.min(total - (units.len() - bounded).min(GROUPS / 2));
-    let mut ranges = [for_bounded..total, 0..for_bounded].map(Iterator::cycle);
-    let lanes = units.into_iter().flat_map(|(leaves, bounded)| {
-        let lane = ranges[usize::from(bounded)].next().unwrap_or(0);
-        std::iter::repeat_n(lane as u8, leaves as usize)
-    });
-    lanes.chain([total as u8]).collect()
 }
 
 /// One receiver's end of the lanes.
 #[derive(Debug)]
-pub(crate) struct Feeder {
-    lanes: Arc<Lanes>,
+pub(crate) struct Feeder<P = Mbuf> {
+    lanes: Arc<Lanes<P>>,
+    /// Whether it is using the express lane. It then has nothing in `filling`.
+    express: bool,
     #[expect(clippy::vec_box, reason = "the boxes are what travels")]
-    filling: Vec<Box<Convoy>>,
+    filling: Vec<Box<Convoy<P>>>,
 }
 
-impl Feeder {
+impl<P: Payload> Feeder<P> {
     /// Takes all the packets of `convoy`, which may have none.
-    /// A burst goes when it is full. One that is not goes when the sender has caught up with
-    /// its lane, and either the port has or it has waited long enough.
     #[inline]
-    pub fn feed(&mut self, now: Nanos, convoy: &mut Convoy, ledger: &Ledger) {
+    pub fn feed(&mut self, now: Nanos, convoy: &mut Box<Convoy<P>>, ledger: &Ledger) {
+        let lanes = &*self.lanes;
+        let mut send =
+            |convoy: &mut Box<Convoy<P>>| convoy.is_empty() || lanes.offer(&lanes.express, convoy);
+        self.express = lanes.are_clear()
+            && (self.express || lanes.express.is_empty() && self.filling.iter_mut().all(&mut send))
+            && send(convoy);
+        if !self.express {
+            self.sort(now, convoy, ledger);
+        }
+    }
+
+    /// Deals the packets of `convoy` to their classes' lanes. A burst goes when it is full. One that
+    /// is not goes when the sender has caught up with its lane, and either the port has or it has
+    /// waited long enough.
+    #[inline(never)]
+    fn sort(&mut self, now: Nanos, convoy: &mut Convoy<P>, ledger: &Ledger) {
         let port_is_busy = convoy.len() == BURST;
         let lanes = &*self.lanes;
         match convoy.trains() {
@@ -207,51 +243,5 @@ impl Feeder {
         }
         self.lanes.open.fetch_sub(1, Release);
         self.lanes.bell.ring();
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn lanes(scheduler: &str, classes: &[&str]) -> Vec<u8> {
-        let classes: Vec<String> = classes
-            .iter()
-            .enumerate()
-            .map(|(n, keys)| format!("{{ name: c{n}, match: {{ dscp: {n} }}, {keys} }}"))
-            .collect();
-        let text = format!(
-            "version: 1\nlinks:\n  up: {{ rate: 1Gbit, scheduler: {scheduler}, classes: [{}] }}",
-            classes.join(", ")
-        );
-        let config = weir_config::Config::parse(&text, "test.yaml".as_ref())
-            .unwrap()
-            .config;
-        deal(&config.links[0]).into()
-    }
-
-    #[test]
-    fn a_few_classes_get_a_lane_each_unless_their_order_matters() {
-        assert_eq!(lanes("jobs", &["", "max_delay: 1ms", ""]), [1, 0, 2, 3]);
-        assert_eq!(
-            lanes("jobs", &["max_delay: 1ms"; 7]),
-            [0, 1, 2, 3, 4, 5, 6, 7]
-        );
-        assert_eq!(lanes("fifo", &["", "max_delay: 1ms", ""]), [0, 0, 0, 1]);
-    }
-
-    #[test]
-    fn among_many_classes_a_bounded_one_shares_with_no_other_kind() {
-        let mut classes = [""; 20];
-        classes[9] = "max_delay: 1ms";
-        let lanes = lanes("jobs", &classes);
-        assert_eq!(lanes.iter().filter(|&&lane| lane == lanes[9]).count(), 1);
-        assert_eq!(
-            lanes
-                .iter()
-                .filter(|&&lane| usize::from(lane) >= GROUPS)
-                .count(),
-            1
-        );
     }
 }

@@ -138,7 +138,7 @@ impl Case {
     /// Turns as the dataplane's loop does, until `packets` have been offered.
     #[inline(never)]
     fn forward(&mut self, packets: usize) {
-        let (mut convoys, mut out) = (<[_; MOST_BURSTS]>::default(), Convoy::new());
+        let (mut convoys, mut out) = (<[_; MOST_BURSTS]>::default(), Burst::new());
         let end = self.offered + packets;
         while self.offered < end {
             let convoys = &mut convoys[..self.link.appetite()];
@@ -150,7 +150,14 @@ impl Case {
             }
             self.link.enqueue_convoys(self.now, convoys);
             for _ in 0..convoys.len() {
-                self.link.dequeue_convoy(self.now, &mut out);
+                if self.link.holds_trains() {
+                    let port =
+                        |payloads: &mut arrayvec::ArrayVec<_, _>| black_box(payloads).clear();
+                    let sent = |_, _: &_, load| _ = black_box(load);
+                    self.link.transmit(self.now, &mut out, port, sent);
+                } else {
+                    self.link.dequeue(self.now, &mut out);
+                }
                 black_box(&mut out).clear();
             }
             self.link.take_dropped(|payload, _, _| {

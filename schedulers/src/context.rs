@@ -108,7 +108,7 @@ impl Sent {
 
     /// As [`Self::take`], where some may be trains.
     #[inline]
-    pub fn take_with_cars(&mut self) -> impl Iterator<Item = (PacketId, Cars)> {
+    pub fn take_with_cars(&mut self) -> impl Iterator<Item = (PacketId, Cars)> + Clone {
         let ids = &self.ids[..std::mem::take(&mut self.len)];
         ids.iter().copied().zip(self.cars.iter().copied())
     }

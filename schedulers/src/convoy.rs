@@ -147,16 +147,6 @@ impl<P> Convoy<P> {
         train.cars.places = u64::MAX >> (BURST - count) << first;
         self.trains.push(train);
     }
-
-    /// Adds a packet behind its trains, as a train of one.
-    #[inline]
-    pub(crate) fn couple_one(&mut self, payload: P, like: Packet) {
-        let place = self.len();
-        self.burst.payloads.push(payload);
-        self.wire_bytes[place] = like.wire_bytes;
-        let cars = Cars::one(place, like.wire_bytes);
-        self.trains.push(Train { like, cars });
-    }
 }
 
 impl<P> Default for Convoy<P> {
@@ -179,6 +169,6 @@ pub(crate) fn park<P>(payloads: &mut ArrayVec<P, BURST>, places: &mut [Option<P>
 pub struct Siding<'a, P> {
     /// The train.
     pub train: Train,
-    pub(crate) payloads: &'a mut [Option<P>; BURST],
-    pub(crate) wire_bytes: &'a [u32; BURST],
+    payloads: &'a mut [Option<P>; BURST],
+    wire_bytes: &'a [u32; BURST],
 }

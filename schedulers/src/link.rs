@@ -105,8 +105,7 @@ impl<P> Link<P> {
     #[inline]
     pub fn queued(&self) -> u32 {
         let unused = (self.free.len() + self.cx.dropped.len()) as u32;
-        let sheds = &self.cx.store.sheds;
-        self.capacity + SPARE_SLOTS + sheds.held() - sheds.dropped() - unused
+        self.capacity + SPARE_SLOTS + self.cx.store.sheds.waiting() - unused
     }
 
     /// Takes all the packets of `burst`. Call [`Self::take_dropped`] before the next burst.
@@ -236,22 +235,13 @@ impl<P> Link<P> {
     #[inline]
     pub fn dequeue(&mut self, now: Nanos, out: &mut Burst<P>) -> Poll {
         let poll = self.poll(now);
-        if self.cx.store.sheds.held() == 0 {
-            self.unload(out);
-        } else {
-            *out = self.unload_described();
-        }
-        poll
-    }
-
-    /// Moves what has been chosen to `out`, while the sheds are empty.
-    #[inline]
-    fn unload(&mut self, out: &mut Burst<P>) {
-        let ids = self.cx.sent.take();
-        if !ids.is_empty() {
+        if self.holds_trains() {
+            self.unload_trains(out, |_| (), |_, _| ());
+        } else if let ids @ [_, ..] = self.cx.sent.take() {
             unload(self.cx.store.slots(), &mut self.payloads, ids, out);
             self.free.extend_from_slice(ids);
         }
+        poll
     }
 
     /// Chooses the packets whose turn has come by `now`.
@@ -322,9 +312,7 @@ impl<P> Link<P> {
     /// Hands over the packets that were dropped since the last call.
     #[inline]
     pub fn take_dropped(&mut self, mut each: impl FnMut(P, &Packet, DropReason)) {
-        if self.cx.store.sheds.dropped() > 0 {
-            (self.cx.store).take_dropped_cars(&mut self.payloads, &mut each);
-        }
+        (self.cx.store).take_dropped_cars(&mut self.payloads, &mut each);
         if self.cx.dropped.is_empty() {
             return;
         }

@@ -1,6 +1,7 @@
 //! Queues of descriptors, threaded through one pool of slots.
 
 mod batches;
+mod sheds;
 mod small;
 mod trains;
 
@@ -9,8 +10,9 @@ use std::ops::{Index, IndexMut};
 
 use batches::Lanes;
 pub(crate) use batches::{Batches, LANES};
+use sheds::Sheds;
+pub(crate) use sheds::TRAINS;
 pub(crate) use small::{Chain, SmallQueue};
-use trains::Sheds;
 
 use crate::context::Context;
 use crate::{DropReason, Limit, Load, Packet};
@@ -52,7 +54,7 @@ impl Store {
     /// A store with the ids `1..=capacity`, and after them those of its sheds.
     pub fn new(capacity: u32) -> Self {
         let sheds = Sheds::new(capacity, capacity as usize + 1);
-        let slots = sheds.end() + LANES;
+        let slots = sheds.train_slots().end + LANES;
         Self {
             slots: vec![Slot::default(); slots].into(),
             next: vec![PacketId::SPARE; slots].into(),
@@ -202,14 +204,20 @@ impl Queue {
 
     /// Appends `batch`, but for the packets at its back that `limit` has no room for. Returns
     /// what was dropped.
-    #[inline]
-    pub fn append_within(&mut self, cx: &mut Context, mut batch: Self, limit: Limit) -> Load {
-        let mut dropped = Load::ZERO;
+    #[inline(always)]
+    pub fn append_within(&mut self, cx: &mut Context, batch: Self, limit: Limit) -> Load {
         if limit.is_exceeded_by(self.load + batch.load) && !cx.adopting {
-            dropped = batch.drop_while(cx, DropReason::Overflow, |batch, _| {
-                limit.is_exceeded_by(self.load + batch)
-            });
+            return self.append_part(cx, batch, limit);
         }
+        self.append(&mut cx.store, batch);
+        Load::ZERO
+    }
+
+    #[inline(never)]
+    fn append_part(&mut self, cx: &mut Context, mut batch: Self, limit: Limit) -> Load {
+        let dropped = batch.drop_while(cx, DropReason::Overflow, |batch, _| {
+            limit.is_exceeded_by(self.load + batch)
+        });
         self.append(&mut cx.store, batch);
         dropped
     }
@@ -250,7 +258,7 @@ impl Queue {
         quota: Load,
         mut each: impl FnMut(&Packet, u32),
     ) -> Load {
-        if cx.store.sheds.held() > 0 {
+        if !cx.store.sheds.are_empty() {
             return self.serve_trains(cx, quota, each);
         }
         let room = cx.sent.room(quota.packets.min(self.load.packets));

@@ -71,19 +71,12 @@ struct rte_mempool *weir_pool_create(const char *name, unsigned int count, uint1
 	return pool;
 }
 
-#ifdef RTE_ARCH_X86
-__attribute__((target("prfchw")))
-#endif
-void weir_pool_prefetch(struct rte_mempool *pool, unsigned int count)
+void *const *weir_pool_upcoming(struct rte_mempool *pool, unsigned int *count)
 {
 	const struct rte_mempool_cache *cache = rte_mempool_default_cache(pool, rte_lcore_id());
 
-	for (unsigned int i = 1; cache != NULL && i <= count && i <= cache->len; i++) {
-		const char *mbuf = cache->objs[cache->len - i];
-
-		__builtin_prefetch(mbuf, 1);
-		__builtin_prefetch(mbuf + RTE_CACHE_LINE_MIN_SIZE, 1);
-	}
+	*count = cache == NULL ? 0 : cache->len;
+	return cache == NULL ? NULL : &cache->objs[cache->len];
 }
 
 int weir_port_find(const char *devargs)

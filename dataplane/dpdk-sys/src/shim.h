@@ -21,6 +21,7 @@ enum weir_mbuf_layout {
 	WEIR_MBUF_PKT_LEN = offsetof(struct rte_mbuf, pkt_len),
 	/* What a buffer takes beside its frame: the pool's header, the mbuf and the headroom. */
 	WEIR_MBUF_OVERHEAD = RTE_CACHE_LINE_SIZE + sizeof(struct rte_mbuf) + RTE_PKTMBUF_HEADROOM,
+	WEIR_MBUF_DATA_AT = sizeof(struct rte_mbuf) + RTE_PKTMBUF_HEADROOM,
 	WEIR_POOL_CACHE = RTE_MEMPOOL_CACHE_MAX_SIZE,
 };
 
@@ -65,8 +66,8 @@ uint16_t weir_tx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, u
 struct rte_mempool *weir_pool_create(const char *name, unsigned int count, uint16_t frame_room,
 				     enum weir_pool_layout layout, int socket);
 
-/* Starts to fetch, for writing, the next mbufs that the calling lcore will allocate. */
-void weir_pool_prefetch(struct rte_mempool *pool, unsigned int count);
+/* The end of the `count` mbufs in the calling lcore's cache. It allocates from there backwards. */
+void *const *weir_pool_upcoming(struct rte_mempool *pool, unsigned int *count);
 
 /* Returns the id of the port that the device with these arguments has. */
 int weir_port_find(const char *devargs);

@@ -15,7 +15,7 @@ mod queue;
 
 pub use eal::{Eal, Lcore};
 pub use mbuf::Mbuf;
-pub use pool::{Layout, Pool};
+pub use pool::{Layout, Pool, Upcoming};
 pub use port::{Device, Port, PortSetup, PortStats};
 pub use queue::{RxQueue, TxQueue};
 

@@ -5,7 +5,7 @@ use std::io;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use dpdk_sys::{WEIR_MBUF_OVERHEAD, WEIR_POOL_CACHE, rte_mempool};
+use dpdk_sys::{WEIR_MBUF_DATA_AT, WEIR_MBUF_OVERHEAD, WEIR_POOL_CACHE, rte_mempool};
 
 use crate::{Eal, last_error};
 
@@ -75,12 +75,28 @@ impl Pool {
         NonNull::new(pool).map(Self).ok_or_else(last_error)
     }
 
-    /// Starts to fetch the next `count` mbufs that a driver on this lcore will take. Those that
-    /// another core freed are in its cache, and a driver's writes would wait for them one by one.
+    /// Starts to fetch the next `count` mbufs that a driver on this lcore will take.
     #[inline]
     pub fn prefetch(self, count: usize) {
+        let upcoming = self.upcoming(false);
+        (0..count).for_each(|index| upcoming.prefetch(index));
+    }
+
+    /// The next mbufs that a driver on this lcore will take, and whether it `copies` frames into them.
+    #[inline]
+    pub fn upcoming(self, copies: bool) -> Upcoming {
+        let mut count = 0;
         // SAFETY: the pool is never freed, and only this lcore's own cache is read.
-        unsafe { dpdk_sys::weir_pool_prefetch(self.0.as_ptr(), count as u32) }
+        let end = unsafe { dpdk_sys::weir_pool_upcoming(self.0.as_ptr(), &mut count) };
+        Upcoming {
+            end: end.cast(),
+            count: count as usize,
+            third_line: if copies {
+                WEIR_MBUF_DATA_AT as usize
+            } else {
+                0
+            },
+        }
     }
 
     /// The number of buffers that are neither in the pool nor in its caches. Exact only while no
@@ -88,5 +104,46 @@ impl Pool {
     pub fn in_use(self) -> u32 {
         // SAFETY: the pool is never freed.
         unsafe { dpdk_sys::rte_mempool_in_use_count(self.0.as_ptr()) }
+    }
+}
+
+/// The top of an lcore's cache of a pool. It cannot be sent to another thread.
+#[derive(Clone, Copy, Debug)]
+pub struct Upcoming {
+    end: *const *const u8,
+    count: usize,
+    /// Where the frame will start; or 0 if a NIC will write it, which must not find it in a cache.
+    third_line: usize,
+}
+
+impl Upcoming {
+    /// No mbufs.
+    pub const NONE: Self = Self {
+        end: std::ptr::null(),
+        count: 0,
+        third_line: 0,
+    };
+
+    /// Starts to fetch one of the mbufs, to be written. Those that another core freed are in its
+    /// cache, and a driver's writes would wait for them one by one.
+    #[inline(always)]
+    pub fn prefetch(self, index: usize) {
+        if index >= self.count {
+            return;
+        }
+        // SAFETY: the place is within the cache, which is never freed and which only this thread
+        // writes. The pointer in it may be stale, but is only prefetched.
+        let mbuf = unsafe { *self.end.sub(index + 1) };
+        for offset in [0, 64, self.third_line] {
+            let line = mbuf.wrapping_add(offset);
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: a prefetch never faults, and a CPU without this one takes it as no operation.
+            unsafe {
+                std::arch::asm!("prefetchw [{}]", in(reg) line, options(nostack, readonly, preserves_flags));
+            }
+            #[cfg(not(target_arch = "x86_64"))]
+            // SAFETY: an empty slice reads nothing; it only carries the address.
+            prefetch_index::prefetch_index(unsafe { std::slice::from_raw_parts(line, 0) }, 0);
+        }
     }
 }

@@ -120,6 +120,7 @@ impl Classifier {
             &burst.payloads,
             &mut *burst.packets,
             &mut lookups,
+            |_| (),
         );
         if self.framing.cells != Cells::None {
             for (packet, frame) in burst.packets.iter_mut().zip(&burst.payloads) {
@@ -134,28 +135,26 @@ impl Classifier {
         }
     }
 
-    /// As [`Self::classify`], but gives `convoy` trains where the link can use them.
+    /// As [`Self::classify`], but gives `convoy` trains where the link can use them. It calls
+    /// `meanwhile` with the index of each frame, spread over its work if it can.
     #[inline]
     pub fn classify_convoy<F: Frame>(
         &self,
         now: Nanos,
         convoy: &mut Convoy<F>,
         sorter: &mut Sorter,
+        meanwhile: impl Fn(usize) + Copy,
     ) {
         if !self.makes_trains {
+            (0..convoy.len()).for_each(meanwhile);
             return self.classify(now, &mut convoy.burst);
         }
         let pass = match self.has_rules {
             false => Pass::<false, false, false>::run,
             true => Pass::<true, false, false>::run,
         };
-        pass(
-            self,
-            now,
-            &convoy.burst.payloads,
-            sorter,
-            &mut Lookups::new(None),
-        );
+        let (frames, lookups) = (&convoy.burst.payloads, &mut Lookups::new(None));
+        pass(self, now, frames, sorter, lookups, meanwhile);
         sorter.finish(now, self.control, convoy);
     }
 
@@ -246,6 +245,7 @@ impl<'a, const RULES: bool, const FLOWS: bool, const SUBSCRIBERS: bool>
         frames: &[F],
         findings: &mut T,
         lookups: &mut Lookups,
+        meanwhile: impl Fn(usize),
     ) {
         let pass = Self {
             classifier,
@@ -258,6 +258,7 @@ impl<'a, const RULES: bool, const FLOWS: bool, const SUBSCRIBERS: bool>
         // A call in this loop would cost it its registers, so other frames are only noted.
         let mut others = 0;
         for (index, frame) in frames.iter().enumerate() {
+            meanwhile(index);
             let length = frame.length();
             match PlainV4::untagged(frame.bytes(), length) {
                 Some(plain) => findings.note(index, |packet| {

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use arrayvec::ArrayVec;
-use dpdk::{Mbuf, Pool, RxQueue, TxQueue};
+use dpdk::{Mbuf, Pool, RxQueue, TxQueue, Upcoming};
 use weir_config::{Mode, Route};
 use weir_engine::{Frame, complete_checksum, truncated};
 use weir_schedulers::{BURST, DropReason, Nanos};
@@ -48,6 +48,22 @@ impl Inlet {
     /// Fills `frames`, which is empty, from the next queue that has any.
     #[inline]
     pub fn receive(&mut self, now: Nanos, frames: &mut ArrayVec<Mbuf, BURST>) {
+        self.receive_alone(now, frames);
+        if self.shared_pool.is_some() && !frames.is_empty() {
+            let upcoming = self.upcoming();
+            (0..frames.len()).for_each(|index| upcoming.prefetch(index));
+        }
+    }
+
+    /// The buffers that the next frames will be put in, if another core has had them.
+    #[inline]
+    pub(crate) fn upcoming(&self) -> Upcoming {
+        (self.shared_pool).map_or(Upcoming::NONE, |pool| pool.upcoming(!self.prefetches))
+    }
+
+    /// As [`Self::receive`], for a caller that prefetches [`Self::upcoming`] itself.
+    #[inline]
+    pub(crate) fn receive_alone(&mut self, now: Nanos, frames: &mut ArrayVec<Mbuf, BURST>) {
         let most = self.source.as_mut().map_or(BURST, |source| source.due(now));
         for _ in 0..self.queues.len() {
             self.queues[self.next].receive(frames, most);
@@ -62,9 +78,6 @@ impl Inlet {
         }
         if let Some(source) = &mut self.source {
             source.fill(frames);
-        }
-        if let Some(pool) = self.shared_pool.filter(|_| !frames.is_empty()) {
-            pool.prefetch(frames.len());
         }
         if self.prefetches {
             frames.iter().for_each(Mbuf::prefetch_data);

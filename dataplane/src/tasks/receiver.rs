@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use dpdk::Mbuf;
 use weir_engine::{Classifier, Ledger};
-use weir_schedulers::{BURST, Burst, DropReason, MOST_BURSTS, Nanos, Sorter};
+use weir_schedulers::{BURST, Burst, DropReason, Nanos, Sorter};
 
 use crate::Convoy;
 use crate::lanes::Feeder;
@@ -34,7 +34,6 @@ impl Intake {
 pub(crate) struct Receiver {
     inlet: Inlet,
     pub intake: Intake,
-    convoys: [Convoy; MOST_BURSTS],
     sorter: Sorter,
 }
 
@@ -43,31 +42,45 @@ impl Receiver {
         Self {
             inlet,
             intake,
-            convoys: Default::default(),
             sorter: Sorter::default(),
         }
     }
 
-    /// Receives up to `most` bursts, for as long as they come full. They must be emptied before
-    /// the next poll.
+    /// Fills `convoys`, which are empty, for as long as bursts come full. Returns those that it used.
     #[inline]
-    pub fn poll(&mut self, now: Nanos, turn: &mut Turn, most: usize) -> &mut [Convoy] {
-        let (intake, mut count) = (&self.intake, 0);
-        turn.polls = true;
-        for convoy in &mut self.convoys[..most] {
-            let frames = &mut convoy.burst.payloads;
-            self.inlet.receive(now, frames);
-            if frames.is_empty() {
+    pub fn poll_many<'a>(
+        &mut self,
+        now: Nanos,
+        turn: &mut Turn,
+        convoys: &'a mut [Convoy],
+    ) -> &'a mut [Convoy] {
+        let mut count = 0;
+        for convoy in &mut *convoys {
+            self.receive(now, turn, convoy);
+            if convoy.is_empty() {
                 break;
             }
-            (turn.worked, count) = (true, count + 1);
-            (self.inlet).screen(frames, |frame, reason| intake.refuse(now, frame, reason));
-            (intake.classifier).classify_convoy(now, convoy, &mut self.sorter);
+            self.classify(now, convoy, |_| ());
+            count += 1;
             if convoy.len() < BURST {
                 break;
             }
         }
-        &mut self.convoys[..count]
+        &mut convoys[..count]
+    }
+
+    #[inline]
+    fn receive(&mut self, now: Nanos, turn: &mut Turn, convoy: &mut Convoy) {
+        let (frames, intake) = (&mut convoy.burst.payloads, &self.intake);
+        self.inlet.receive_alone(now, frames);
+        turn.polls = true;
+        turn.worked |= !frames.is_empty();
+        (self.inlet).screen(frames, |frame, reason| intake.refuse(now, frame, reason));
+    }
+
+    #[inline]
+    fn classify(&mut self, now: Nanos, convoy: &mut Convoy, meanwhile: impl Fn(usize) + Copy) {
+        (self.intake.classifier).classify_convoy(now, convoy, &mut self.sorter, meanwhile);
     }
 }
 
@@ -78,6 +91,7 @@ pub(crate) type Feed = (Intake, Feeder);
 #[derive(Debug)]
 pub(crate) struct LaneReceiver {
     pub receiver: Receiver,
+    pub convoy: Box<Convoy>,
     pub feeder: Feeder,
     pub mailbox: Arc<Mailbox<Feed>>,
 }
@@ -86,6 +100,7 @@ impl Task for LaneReceiver {
     fn turn(&mut self, now: Nanos, turn: &mut Turn) {
         let Self {
             receiver,
+            convoy,
             feeder,
             mailbox,
         } = self;
@@ -96,8 +111,13 @@ impl Task for LaneReceiver {
             mailbox.finish(order);
             turn.changed = true;
         }
-        receiver.poll(now, turn, 1);
-        feeder.feed(now, &mut receiver.convoys[0], &receiver.intake.ledger);
+        receiver.receive(now, turn, convoy);
+        if !convoy.is_empty() {
+            // To fetch them all at once would stall this core for a sixth of its time.
+            let upcoming = receiver.inlet.upcoming();
+            receiver.classify(now, convoy, move |index| upcoming.prefetch(index));
+        }
+        feeder.feed(now, convoy, &receiver.intake.ledger);
     }
 
     fn close(mut self: Box<Self>) -> u64 {

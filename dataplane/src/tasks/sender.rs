@@ -7,7 +7,7 @@ use arrayvec::ArrayVec;
 use dpdk::Mbuf;
 use weir_engine::{Shaper, Switch};
 use weir_schedulers::{
-    BURST, DropReason, MICROSECOND, Nanos, NodeRef, Packet, Poll, Rate, Service,
+    BURST, Burst, DropReason, MICROSECOND, MOST_BURSTS, Nanos, NodeRef, Packet, Poll, Rate, Service,
 };
 
 use super::{Intake, Receiver};
@@ -26,8 +26,8 @@ const CACHED_PACKETS: u32 = 2048;
 /// Where a sender's packets come from.
 #[derive(Debug)]
 pub(crate) enum Upstream {
-    /// Its own receiver, in `single_core` mode.
-    Port(Box<Receiver>),
+    /// Its own receiver, in `single_core` mode, and room for what that brings.
+    Port(Box<Receiver>, Box<[Convoy; MOST_BURSTS]>),
     Lanes(Arc<Lanes>),
 }
 
@@ -66,7 +66,7 @@ impl Sender {
         let egress = Egress {
             shaper,
             outlet,
-            outbox: Convoy::new(),
+            outbox: Burst::new(),
             trash: Trash::default(),
             remote,
         };
@@ -93,7 +93,7 @@ impl Sender {
             Order::Reload(switch, supply) => {
                 // Packets in the old lanes carry the old class ids, so they are taken in first.
                 if let Some(switch) = switch.take_if(|_| self.upstream.replace(supply)) {
-                    shaper.switch(switch, &mut outbox.burst.packets);
+                    shaper.switch(switch, &mut outbox.packets);
                 }
                 let ended = if shaper.is_switching() {
                     shaper.settle(now, trash.bin())
@@ -115,7 +115,7 @@ impl Upstream {
     /// Swaps its own for `supply`, if nothing is left to come from its own.
     fn replace(&mut self, supply: &mut Supply) -> bool {
         match (self, supply) {
-            (Self::Port(receiver), Supply::Intake(new)) => {
+            (Self::Port(receiver, _), Supply::Intake(new)) => {
                 std::mem::swap(&mut receiver.intake, new)
             }
             (Self::Lanes(lanes), Supply::Lanes(new)) if lanes.is_spent() => {
@@ -137,8 +137,9 @@ impl Task for Sender {
         // One burst out for each that came in, and one more, or a queue could never drain.
         let mut due = 2;
         match &mut self.upstream {
-            Upstream::Port(receiver) => {
-                let convoys = receiver.poll(now, turn, egress.shaper.appetite());
+            Upstream::Port(receiver, convoys) => {
+                let convoys =
+                    receiver.poll_many(now, turn, &mut convoys[..egress.shaper.appetite()]);
                 if let [convoy] = convoys {
                     egress.admit(now, convoy);
                 } else if !convoys.is_empty() {
@@ -179,7 +180,7 @@ struct Egress {
     shaper: Shaper<Mbuf>,
     outlet: Outlet,
     /// What the link has been charged for and the port has not yet taken.
-    outbox: Convoy,
+    outbox: Burst<Mbuf>,
     trash: Trash,
     /// Whether another core has the mbufs in its cache.
     remote: bool,
@@ -200,35 +201,31 @@ impl Egress {
             self.shaper
                 .enqueue_convoys(now, slice::from_mut(convoy), self.trash.bin());
         } else if !convoy.is_empty() {
-            std::mem::swap(&mut self.outbox, convoy);
+            std::mem::swap(&mut self.outbox, &mut convoy.burst);
         }
     }
 
     /// Sends up to a burst, and returns whether more may be due at once.
     #[inline]
     fn transmit(&mut self, now: Nanos, turn: &mut Turn) -> bool {
-        let mut start = now;
-        if self.outbox.is_empty() {
-            match (self.shaper).dequeue_convoy(now, &mut self.outbox, self.trash.bin()) {
-                Poll::Sent { start: first } => {
-                    start = first;
-                    if self.shaper.queued() > CACHED_PACKETS {
-                        self.outlet.prefetch(&self.outbox.burst.payloads);
-                        self.trash.0.iter().for_each(Mbuf::prefetch_header);
-                    }
-                }
-                Poll::Until(time) => turn.due = turn.due.min(time),
-                Poll::Empty => {}
+        let cold = self.shaper.queued() > CACHED_PACKETS;
+        if cold {
+            self.trash.0.iter().for_each(Mbuf::prefetch_header);
+        }
+        let port = |frames: &mut ArrayVec<Mbuf, BURST>| {
+            if cold {
+                self.outlet.prefetch(frames);
             }
-        }
-        if self.outbox.is_empty() {
-            return false;
-        }
-        let port = |frames: &mut _| _ = self.outlet.send(frames);
-        let taken = self.shaper.send_convoy(start, &mut self.outbox, port);
+            self.outlet.send(frames)
+        };
+        let (poll, taken) = (self.shaper).transmit(now, &mut self.outbox, port, self.trash.bin());
         turn.worked |= taken > 0;
-        let all = self.outbox.is_empty();
-        turn.due = turn.due.min(if all { now } else { now + RETRY });
+        turn.due = turn.due.min(match poll {
+            Poll::Sent { .. } if self.outbox.is_empty() => now,
+            Poll::Sent { .. } => now + RETRY,
+            Poll::Until(time) => time,
+            Poll::Empty => Nanos::MAX,
+        });
         taken == BURST
     }
 }

@@ -61,13 +61,13 @@ impl Cars {
     /// Takes out the first while what it has taken is under `quota`, and returns those.
     #[inline]
     pub fn take(&mut self, quota: Load, wire_bytes: &[u32; BURST]) -> Self {
-        let most = quota.packets.min(self.load().packets);
-        let (mut left, mut load) = (*self, Load::ZERO);
-        while load.packets < most && load.bytes < quota.bytes {
-            load += Load::packet(wire_bytes[left.first()]);
-            left.places &= left.places - 1;
+        let (mut left, mut packets, mut bytes) = (self.places, 0, 0);
+        while left != 0 && packets < quota.packets && bytes < quota.bytes {
+            bytes += u64::from(wire_bytes[left.trailing_zeros() as usize]);
+            left &= left - 1;
+            packets += 1;
         }
-        let part = Self::new(self.places ^ left.places, load);
+        let part = Self::new(self.places ^ left, Load { packets, bytes });
         self.remove(part);
         part
     }

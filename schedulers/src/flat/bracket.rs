@@ -5,9 +5,9 @@
 /// in the floats' order, and the lowest hardly matter.
 #[derive(Debug)]
 pub(crate) struct Bracket {
-    /// Match 1 is the final, and the winner of match `n` goes on to match `n / 2`. The second half
-    /// is the first round; match 0 holds only the champion.
-    matches: Box<[[u64; 2]]>,
+    /// Seat 1 holds the champion, and seat `n` the winner of seats `2n` and `2n + 1`. The second
+    /// half is the first round.
+    seats: Box<[u64]>,
 }
 
 /// Above every key.
@@ -16,32 +16,31 @@ const ABSENT: u64 = u64::MAX;
 impl Bracket {
     pub fn new(places: usize) -> Self {
         Self {
-            matches: vec![[ABSENT; 2]; places.next_power_of_two()].into(),
+            seats: vec![ABSENT; 2 * places.next_power_of_two()].into(),
         }
     }
 
     /// The place with the least key; of equals, the first.
     #[inline]
     pub fn winner(&self) -> Option<usize> {
-        let entry = self.matches[0][1];
-        (entry != ABSENT).then_some(entry as usize & (self.matches.len() - 1))
+        let entry = self.seats[1];
+        (entry != ABSENT).then_some(entry as usize & (self.seats.len() / 2 - 1))
     }
 
     /// Enters `place` with a key below 2⁶³, or withdraws it.
     #[inline(always)]
     pub fn set(&mut self, place: usize, key: Option<u64>) {
         // For the usual three or four classes, the rounds are unrolled.
-        match &mut *self.matches {
-            matches @ [_, _, _, _] => play(matches, place % 4, key),
-            matches => play(matches, place, key),
+        match &mut *self.seats {
+            seats if seats.len() == 8 => play(seats, place % 4, key),
+            seats => play(seats, place, key),
         }
     }
 
     /// As [`Self::set`] for every place in turn, in linear time.
     #[inline]
     pub fn set_all(&mut self, keys: impl Iterator<Item = Option<u64>>) {
-        let width = self.matches.len();
-        let seats = self.matches.as_flattened_mut();
+        let (width, seats) = (self.seats.len() / 2, &mut *self.seats);
         for (place, (seat, key)) in seats[width..].iter_mut().zip(keys).enumerate() {
             *seat = entry(width, place, key);
         }
@@ -53,14 +52,14 @@ impl Bracket {
 
 /// Plays again the matches from the seat of `place` to the final.
 #[inline(always)]
-fn play(matches: &mut [[u64; 2]], place: usize, key: Option<u64>) {
-    let mut entry = entry(matches.len(), place, key);
-    let mut seat = matches.len() + place;
-    for _ in 0..=matches.len().trailing_zeros() {
-        let pair = &mut matches[seat / 2];
-        pair[seat % 2] = entry;
-        entry = entry.min(pair[(seat ^ 1) % 2]);
+fn play(seats: &mut [u64], place: usize, key: Option<u64>) {
+    let width = seats.len() / 2;
+    let (mut entry, mut seat) = (entry(width, place, key), width + place);
+    seats[seat] = entry;
+    for _ in 0..width.trailing_zeros() {
+        entry = entry.min(seats[seat ^ 1]);
         seat /= 2;
+        seats[seat] = entry;
     }
 }
 

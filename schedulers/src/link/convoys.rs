@@ -1,9 +1,10 @@
-//! A link's ways in and out for a [`Convoy`]. Each does what its namesake does for a burst.
+//! A link's ways in for a [`Convoy`], and its way out for trains.
 
 use arrayvec::ArrayVec;
 
 use super::{Link, MOST_BURSTS, Poll, take};
-use crate::{BURST, Burst, Convoy, Nanos, Sorter};
+use crate::queue::{PacketId, TRAINS};
+use crate::{BURST, Burst, Convoy, Load, Nanos, Packet, Sorter};
 
 impl<P> Link<P> {
     /// How many bursts it would best be given at once, if so many are waiting to be received.
@@ -23,30 +24,26 @@ impl<P> Link<P> {
     #[inline]
     pub fn enqueue_convoys(&mut self, now: Nanos, convoys: &mut [Convoy<P>]) {
         if convoys.len() > 1 && self.schedule.takes_trains {
-            return self.enqueue_together(now, convoys);
+            convoys.iter_mut().for_each(Convoy::describe);
+            let packets = convoys.iter().map(Convoy::len).sum();
+            return self.enqueue_bursts(now, packets, convoys.iter_mut().map(|c| &mut c.burst));
         }
         for convoy in convoys {
-            self.enqueue_convoy(now, convoy);
+            if self.cx.store.sheds.suit(convoy) && self.takes_trains_of(convoy) {
+                self.enqueue_trains(now, convoy);
+            } else {
+                convoy.describe();
+                self.enqueue(now, &mut convoy.burst);
+            }
         }
-    }
-
-    #[inline(never)]
-    fn enqueue_together(&mut self, now: Nanos, convoys: &mut [Convoy<P>]) {
-        convoys.iter_mut().for_each(Convoy::describe);
-        let packets = convoys.iter().map(Convoy::len).sum();
-        self.enqueue_bursts(now, packets, convoys.iter_mut().map(|c| &mut c.burst));
     }
 
     #[inline]
-    fn enqueue_convoy(&mut self, now: Nanos, convoy: &mut Convoy<P>) {
-        if !(self.cx.store.sheds.suit(convoy) && self.takes_trains_of(convoy)) {
-            convoy.describe();
-            return self.enqueue(now, &mut convoy.burst);
-        }
+    fn enqueue_trains(&mut self, now: Nanos, convoy: &mut Convoy<P>) {
         self.cx.now = self.cx.now.max(now);
-        let mut ids = ArrayVec::<_, BURST>::new();
-        (self.cx.store).load_trains(&mut self.payloads, convoy, &mut ids);
-        self.schedule.root.enqueue(&mut self.cx, &ids);
+        let mut ids = [PacketId::SPARE; TRAINS];
+        let count = (self.cx.store).load_trains(&mut self.payloads, convoy, &mut ids);
+        self.schedule.root.enqueue(&mut self.cx, &ids[..count]);
         if self.queued() > self.capacity {
             self.make_room();
         }
@@ -69,14 +66,26 @@ impl<P> Link<P> {
         })
     }
 
-    /// As [`Self::dequeue`]. While the link holds trains, `out` gets trains.
+    /// Whether [`Self::transmit`] would be quicker than [`Self::dequeue`].
     #[inline]
-    pub fn dequeue_convoy(&mut self, now: Nanos, out: &mut Convoy<P>) -> Poll {
+    pub fn holds_trains(&self) -> bool {
+        !self.cx.store.sheds.are_empty()
+    }
+
+    /// As [`Self::dequeue`], but offers the payloads to `port` first. If that takes them all, they
+    /// get no descriptors: `sent` is shown their start, and each train with what it comes to. If it
+    /// leaves any, `out` has descriptors for all that it was offered, and `sent` is not called.
+    #[inline]
+    pub fn transmit(
+        &mut self,
+        now: Nanos,
+        out: &mut Burst<P>,
+        port: impl FnOnce(&mut ArrayVec<P, BURST>),
+        mut sent: impl FnMut(Nanos, &Packet, Load),
+    ) -> Poll {
         let poll = self.poll(now);
-        if self.cx.store.sheds.held() == 0 {
-            self.unload(&mut out.burst);
-        } else {
-            self.unload_trains(out);
+        if let Poll::Sent { start } = poll {
+            self.unload_trains(out, port, |like, load| sent(start, like, load));
         }
         poll
     }
@@ -88,27 +97,34 @@ impl<P> Link<P> {
             && convoy.trains.iter().all(|train| train.like.class < control)
     }
 
-    /// What has been chosen, for a caller that takes no trains.
-    #[cold]
-    pub(super) fn unload_described(&mut self) -> Burst<P> {
-        let mut convoy = Convoy::new();
-        self.unload_trains(&mut convoy);
-        convoy.describe();
-        convoy.burst
-    }
-
-    /// Moves what has been chosen to `out`, which is empty.
+    /// The rest of [`Self::transmit`], once the packets have been chosen.
     #[inline(never)]
-    fn unload_trains(&mut self, out: &mut Convoy<P>) {
+    pub(super) fn unload_trains(
+        &mut self,
+        out: &mut Burst<P>,
+        port: impl FnOnce(&mut ArrayVec<P, BURST>),
+        mut sent: impl FnMut(&Packet, Load),
+    ) {
         let (store, payloads) = (&mut self.cx.store, &mut *self.payloads);
-        for (id, cars) in self.cx.sent.take_with_cars() {
+        let chosen = self.cx.sent.take_with_cars();
+        for (id, cars) in chosen.clone() {
             if store.sheds.is_train(id) {
-                store.unload_train(payloads, id, cars, out);
+                store.sheds.unload(payloads, id, cars, &mut out.payloads);
             } else {
-                out.couple_one(take(payloads, id), store[id]);
+                out.payloads.push(take(payloads, id));
                 if !store.sheds.release(id) {
                     self.free.push(id);
                 }
+            }
+        }
+        port(&mut out.payloads);
+        // The slots and sheds are free, but nothing has been put in them since.
+        for (id, cars) in chosen {
+            match (out.payloads.is_empty(), store.sheds.is_train(id)) {
+                (true, true) => sent(&store[id], cars.load()),
+                (true, false) => sent(&store[id], Load::packet(store[id].wire_bytes)),
+                (false, true) => store.describe(id, cars, |_, packet| out.packets.push(*packet)),
+                (false, false) => out.packets.push(store[id]),
             }
         }
     }

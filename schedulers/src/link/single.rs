@@ -3,7 +3,7 @@
 
 use super::{Link, Poll, take};
 use crate::discipline::Dequeued;
-use crate::{Load, Nanos, Packet};
+use crate::{Burst, Load, Nanos, Packet};
 
 impl<P> Link<P> {
     /// As [`Self::enqueue`], for one packet.
@@ -42,9 +42,10 @@ impl<P> Link<P> {
             }
             start = self.pacer.turn().max(now);
         }
-        if self.cx.store.sheds.held() > 0 {
+        if self.holds_trains() {
             let poll = self.choose(start, Load::packet(1));
-            let mut out = self.unload_described();
+            let mut out = Burst::new();
+            self.unload_trains(&mut out, |_| (), |_, _| ());
             if let Some(payload) = out.payloads.pop() {
                 sent(start, payload, &out.packets[0]);
             }

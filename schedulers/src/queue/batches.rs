@@ -78,7 +78,7 @@ impl<'a> Batches<'a> {
     }
 
     /// The next batch, with its class.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, store: &mut Store) -> Option<(ClassId, Queue)> {
         if self.lanes == 0 {
             let &id = self.singles.split_off_first()?;
@@ -113,9 +113,9 @@ impl<'a> Batches<'a> {
 impl Queue {
     /// A queue of one packet, or one train.
     #[inline]
-    fn of_one(store: &Store, id: PacketId) -> Self {
+    fn of_one(store: &mut Store, id: PacketId) -> Self {
         let load = match store.sheds.is_train(id) {
-            true => store.sheds.load(id),
+            true => store.sheds.train(id).0.load(),
             false => Load::packet(store[id].wire_bytes),
         };
         let (head, tail) = (id, id);

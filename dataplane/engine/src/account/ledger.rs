@@ -276,8 +276,7 @@ impl Ledger {
                     & (next.flags == packet.flags)
             });
             if !goes_on {
-                let load = std::mem::take(&mut load);
-                self.row(packet.class).send(packet, load, start, self.grace);
+                self.send_alike(start, packet, std::mem::take(&mut load));
             }
         }
     }
@@ -290,12 +289,10 @@ impl Ledger {
         }
     }
 
-    /// As [`Self::send`], for trains.
+    /// As [`Self::send`], for packets that are `like` one but for their sizes, and come to `load`.
     #[inline]
-    pub(crate) fn send_trains(&self, start: Nanos, trains: &[Train]) {
-        for train in trains {
-            (self.row(train.like.class)).send(&train.like, train.load(), start, self.grace);
-        }
+    pub(crate) fn send_alike(&self, start: Nanos, like: &Packet, load: Load) {
+        self.row(like.class).send(like, load, start, self.grace);
     }
 
     /// As [`Self::pass`], for trains.
@@ -306,7 +303,7 @@ impl Ledger {
                 self.row(train.like.class).pass(train.load());
             } else {
                 self.take_trains(&[*train]);
-                self.send_trains(now, &[*train]);
+                self.send_alike(now, &train.like, train.load());
             }
         }
     }

@@ -1,7 +1,7 @@
-//! A shaper's ways in and out for a [`Convoy`], which are the live path's.
+//! The live path's ways into a shaper and out of it, which keep trains whole.
 
 use arrayvec::ArrayVec;
-use weir_schedulers::{BURST, Convoy, DropReason, Nanos, Packet, Poll};
+use weir_schedulers::{BURST, Burst, Convoy, DropReason, Nanos, Packet, Poll};
 
 use super::Shaper;
 use crate::Frame;
@@ -37,7 +37,7 @@ impl<F: Frame> Shaper<F> {
     }
 
     /// If all of `convoy` may go now without being queued, offers it to `port` and returns true.
-    /// What the port leaves counts as queued until it is sent by [`Self::send_convoy`].
+    /// What the port leaves has descriptors, and counts as queued until it is [`Self::sent`].
     #[inline]
     pub fn bypass_convoy(
         &mut self,
@@ -49,72 +49,58 @@ impl<F: Frame> Shaper<F> {
             return false;
         }
         self.ledger.prefetch(&convoy.burst.packets);
-        let sent = offer(convoy, port);
-        if convoy.trains().is_empty() {
-            self.count_passed(now, &convoy.burst.packets, sent);
-        } else {
+        let offered = convoy.len();
+        port(&mut convoy.burst.payloads);
+        let sent = offered - convoy.len();
+        if sent == offered && !convoy.trains().is_empty() {
             self.ledger.pass_trains(now, convoy.trains());
             self.publish_if_due(now);
+        } else {
+            convoy.describe();
+            self.count_passed(now, &convoy.burst.packets, sent);
         }
-        forget(convoy, sent);
+        if sent == offered {
+            convoy.clear();
+        } else {
+            convoy.burst.packets.drain(..sent);
+        }
         true
     }
 
-    /// As [`Self::dequeue`].
+    /// [`Self::dequeue`], then `port`, then [`Self::sent`] for what that takes from the front of
+    /// `out`. The rest stays there. `port` returns how many it took, and so does this.
     #[inline]
-    pub fn dequeue_convoy(
+    pub fn transmit(
         &mut self,
         now: Nanos,
-        out: &mut Convoy<F>,
+        out: &mut Burst<F>,
+        mut port: impl FnMut(&mut ArrayVec<F, BURST>) -> usize,
         dropped: impl FnMut(F, &Packet, DropReason),
-    ) -> Poll {
-        let poll = self.link.dequeue_convoy(now, out);
-        if self.marks {
-            out.describe();
-        }
-        self.get_ready(now, &mut out.burst);
-        self.take_dropped(dropped);
-        poll
-    }
-
-    /// Offers what has come out to `port`, which takes frames from the front, and counts those as
-    /// sent at `start`. Returns how many they are. The others stay, with descriptors.
-    #[inline]
-    pub fn send_convoy(
-        &mut self,
-        start: Nanos,
-        convoy: &mut Convoy<F>,
-        port: impl FnOnce(&mut ArrayVec<F, BURST>),
-    ) -> usize {
-        let sent = offer(convoy, port);
-        if convoy.trains().is_empty() {
-            self.ledger.send(start, &convoy.burst.packets[..sent]);
+    ) -> (Poll, usize) {
+        let mut taken = 0;
+        let poll = if !out.is_empty() {
+            taken = port(&mut out.payloads);
+            Poll::Sent { start: now }
+        } else if self.link.holds_trains() && !self.marks {
+            let port = |frames: &mut _| taken = port(frames);
+            let sent = |start, like: &_, load| self.ledger.send_alike(start, like, load);
+            self.link.transmit(now, out, port, sent)
         } else {
-            self.ledger.send_trains(start, convoy.trains());
+            let poll = self.link.dequeue(now, out);
+            if !out.is_empty() {
+                self.get_ready(now, out);
+                taken = port(&mut out.payloads);
+            }
+            poll
+        };
+        if let Poll::Sent { start } = poll {
+            if !out.is_empty() {
+                self.ledger.send(start, &out.packets[..taken]);
+                out.packets.drain(..taken);
+            }
+            self.publish_if_due(start);
         }
-        self.publish_if_due(start);
-        forget(convoy, sent);
-        sent
-    }
-}
-
-/// Returns how many frames `port` took. Trains are broken up unless it took them all.
-#[inline]
-fn offer<F>(convoy: &mut Convoy<F>, port: impl FnOnce(&mut ArrayVec<F, BURST>)) -> usize {
-    let offered = convoy.len();
-    port(&mut convoy.burst.payloads);
-    if !convoy.is_empty() {
-        convoy.describe();
-    }
-    offered - convoy.len()
-}
-
-/// Removes what describes the frames that were `sent`.
-#[inline]
-fn forget<F>(convoy: &mut Convoy<F>, sent: usize) {
-    if convoy.is_empty() {
-        convoy.clear();
-    } else {
-        convoy.burst.packets.drain(..sent);
+        self.take_dropped(dropped);
+        (poll, taken)
     }
 }

@@ -66,7 +66,10 @@ impl Runner {
 
     fn turn(&mut self, seconds: f64) -> Result<Vec<f64>> {
         self.signal(Signal::CONT)?;
-        writeln!(self.child.stdin.as_ref().context("it has ended")?, "{seconds}")?;
+        writeln!(
+            self.child.stdin.as_ref().context("it has ended")?,
+            "{seconds}"
+        )?;
         Ok(serde_json::from_str(&self.answer_and_stop()?)?)
     }
 

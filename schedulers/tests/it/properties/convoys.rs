@@ -1,6 +1,7 @@
 //! Trains are only a quicker way: a link that is given convoys does exactly what it does when it
 //! is given the same packets with a descriptor each.
 
+use arrayvec::ArrayVec;
 use fastrand::Rng;
 
 use super::trees::Trees;
@@ -25,7 +26,7 @@ struct Twins {
     switching: bool,
     now: Nanos,
     serial: u32,
-    /// The packets that came out in trains of more than one.
+    /// The packets that came out behind another in its train.
     in_trains: u32,
 }
 
@@ -89,24 +90,41 @@ impl Twins {
     }
 
     fn serve(&mut self, seen: &mut [Seen; 2]) {
-        let mut outs = [Convoy::new(), Convoy::new()];
-        let way = self.rng.u8(..10);
-        for (twin, (seen, out)) in seen.iter_mut().zip(&mut outs).enumerate() {
-            let link = &mut self.links[twin];
-            seen.answer = Some(match (way, twin) {
-                (0, _) => link.dequeue_one(self.now, |_, id, packet| out.burst.push(id, *packet)),
-                (1, _) | (_, 0) => link.dequeue(self.now, &mut out.burst),
-                _ => link.dequeue_convoy(self.now, out),
-            });
-            let lengths = out.trains().iter().map(|train| train.load().packets);
-            self.in_trains += lengths.filter(|&length| length > 1).sum::<u32>();
-            out.describe();
-            seen.sent = (out
-                .burst
-                .payloads
-                .drain(..)
-                .zip(out.burst.packets.drain(..)))
-            .collect();
+        let [plain, listed] = &mut self.links;
+        let (mut outs, mut trains) = ([Burst::new(), Burst::new()], Vec::new());
+        let [first, second] = &mut outs;
+        let answers = match self.rng.u8(..10) {
+            0 => [(plain, first), (listed, second)].map(|(link, out)| {
+                link.dequeue_one(self.now, |_, serial, packet| out.push(serial, *packet))
+            }),
+            1 | 2 => [
+                plain.dequeue(self.now, first),
+                listed.dequeue(self.now, second),
+            ],
+            _ => {
+                let mut taken = Vec::new();
+                let port = |serials: &mut ArrayVec<_, _>| taken.extend(serials.drain(..));
+                let sent = |_, like: &Packet, load| trains.push((*like, load));
+                let answer = listed.transmit(self.now, second, port, sent);
+                second.payloads.extend(taken);
+                [plain.dequeue(self.now, first), answer]
+            }
+        };
+        // A train does not tell its packets' sizes, so they are checked by their sum.
+        let mut sizes = outs[0].packets.clone().into_iter().map(|p| p.wire_bytes);
+        for (like, load) in trains {
+            let own: Vec<u32> = sizes.by_ref().take(load.packets as usize).collect();
+            assert_eq!(load.bytes, u64::from(own.iter().sum::<u32>()));
+            let packets = own
+                .into_iter()
+                .map(|wire_bytes| Packet { wire_bytes, ..like });
+            outs[1].packets.extend(packets);
+            self.in_trains += load.packets - 1;
+        }
+        for ((seen, out), answer) in seen.iter_mut().zip(outs).zip(answers) {
+            assert_eq!(out.payloads.len(), out.packets.len());
+            seen.answer = Some(answer);
+            seen.sent = out.payloads.into_iter().zip(out.packets).collect();
         }
         if let Some(Poll::Until(time)) = seen[0].answer {
             self.now = time;
