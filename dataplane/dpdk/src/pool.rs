@@ -75,13 +75,6 @@ impl Pool {
         NonNull::new(pool).map(Self).ok_or_else(last_error)
     }
 
-    /// Starts to fetch the next `count` mbufs that a driver on this lcore will take.
-    #[inline]
-    pub fn prefetch(self, count: usize) {
-        let upcoming = self.upcoming(false);
-        (0..count).for_each(|index| upcoming.prefetch(index));
-    }
-
     /// The next mbufs that a driver on this lcore will take, and whether it `copies` frames into them.
     #[inline]
     pub fn upcoming(self, copies: bool) -> Upcoming {

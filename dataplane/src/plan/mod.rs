@@ -108,6 +108,8 @@ pub fn memory(config: &Config) -> Result<Memory, Error> {
     const CLASS_BYTES: u64 = 700;
     /// A queued packet's descriptor, its places in the lists of free and dropped ones, and a flow.
     const SLOT_BYTES: u64 = 100;
+    /// What a packet takes beside that where it may wait in a train, and how many may.
+    const IN_TRAINS: (u64, u32) = (220, 32_768);
     let budget = Plan::new(config)?.budget;
     let links = config
         .links
@@ -117,6 +119,7 @@ pub fn memory(config: &Config) -> Result<Memory, Error> {
             Ledger::bytes(link) as u64
                 + u64::from(link.root.leaf_count()) * CLASS_BYTES
                 + u64::from(capacity) * SLOT_BYTES
+                + u64::from(capacity.min(IN_TRAINS.1)) * IN_TRAINS.0
         });
     let state_bytes = links.sum();
     Ok(Memory {

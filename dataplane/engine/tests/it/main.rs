@@ -2,5 +2,6 @@
 
 mod account;
 mod classify;
+mod convoys;
 mod imported;
 mod single;
