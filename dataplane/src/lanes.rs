@@ -194,7 +194,6 @@ pub(crate) struct Feeder<P = Mbuf> {
     lanes: Arc<Lanes<P>>,
     /// Whether it is using the express lane. It then has nothing in `filling`.
     express: bool,
-    #[expect(clippy::vec_box, reason = "the boxes are what travels")]
     filling: Vec<Box<Convoy<P>>>,
 }
 

@@ -86,7 +86,7 @@ impl<P> Convoy<P> {
             prefetch_index(&self.burst.payloads, payload / size_of::<P>().max(1));
         }
         for size in lines(size_of_val(&self.wire_bytes)) {
-            prefetch_index(&self.wire_bytes, size / size_of::<u32>());
+            prefetch_index(self.wire_bytes.as_slice(), size / size_of::<u32>());
         }
         (0..4).for_each(|train| prefetch_index(&self.trains, train));
     }

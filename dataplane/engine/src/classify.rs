@@ -118,7 +118,7 @@ impl Classifier {
             self,
             now,
             &burst.payloads,
-            &mut *burst.packets,
+            burst.packets.as_mut_slice(),
             &mut lookups,
             |_| (),
         );

@@ -127,7 +127,7 @@ pub struct Outlet {
 impl Outlet {
     /// Starts to bring into the cache what the driver will read of `frames`.
     #[inline]
-    pub(crate) fn prefetch(&self, frames: &[Mbuf]) {
+    pub fn prefetch(&self, frames: &[Mbuf]) {
         match self.copies {
             true => frames.iter().for_each(Mbuf::prefetch_whole),
             false => frames.iter().for_each(Mbuf::prefetch_header),

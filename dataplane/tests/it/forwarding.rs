@@ -18,7 +18,12 @@ in_both_modes!(every_scheduler_forwards_a_flood_without_allocating);
 fn every_scheduler_forwards_a_flood_without_allocating(runtime: &str) {
     let hosts = Hosts::new([FLOOD; SENDERS]);
     let start = Instant::now();
-    let mut dataplane = hosts.start(config("rate: 100Mbit, buffer: 30000 packets", runtime));
+    // No class is ever removed, or its packets might wait at the end, counted in none.
+    let first = format!(
+        "rate: 100Mbit, buffer: 30000 packets, {}",
+        classes(&[""; 2])
+    );
+    let mut dataplane = hosts.start(config(&first, runtime));
     for (name, link) in every_scheduler() {
         dataplane.reload(config(&link, runtime)).unwrap();
         let before = dataplane.snapshot(Scope::All);

@@ -256,7 +256,7 @@ fn drain_short(
     if rota.head != last {
         (1..distance).for_each(|ahead| prefetch(members, rota.head, ahead));
     }
-    let trains = cx.store.sheds.held() > 0;
+    let trains = !cx.store.sheds.are_empty();
     let (mut member, mut sent, mut count) = (at(rota.head), Load::ZERO, 0);
     loop {
         prefetch(members, rota.head, distance);

@@ -31,7 +31,13 @@ const RING: u32 = 1024;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Contender {
     Weir(Workload),
-    RteSched { pipes: u32, queue_size: u16 },
+    RteSched {
+        pipes: u32,
+        queue_size: u16,
+        /// Whether frames are prefetched for the port, as weir's are when its queues are long.
+        #[serde(default)]
+        prefetch: bool,
+    },
     Bare,
 }
 
@@ -235,7 +241,9 @@ pub fn start_peer(
     let (last, before) = (cpus[cpus.len() - 1], cpus[cpus.len().saturating_sub(2)]);
     let (eal, mut inlet, mut outlet) = rig::open(config, hooks)?;
     let (mut scheduler, pipes) = match *contender {
-        Contender::RteSched { pipes, queue_size } => (
+        Contender::RteSched {
+            pipes, queue_size, ..
+        } => (
             Some(Scheduler::new(eal, pipes, queue_size).context("rte_sched refused its settings")?),
             Some(pipes),
         ),
@@ -247,6 +255,7 @@ pub fn start_peer(
             rte_sched::classify(frames, pipes);
         }
     };
+    let prefetch = matches!(contender, Contender::RteSched { prefetch: true, .. });
     let arrivals = Count::default();
     let arrived = arrivals.clone();
     // Congestion costs the peer nothing but its drops: it is simply asked for fewer packets.
@@ -269,6 +278,9 @@ pub fn start_peer(
             }
         }
         if !frames.is_empty() {
+            if prefetch {
+                outlet.prefetch(frames);
+            }
             outlet.send(frames);
         }
     };

@@ -21,6 +21,7 @@ pub fn table() -> Result<()> {
             Contender::RteSched {
                 pipes: 64,
                 queue_size: 64,
+                prefetch: false,
             },
         ),
     ];

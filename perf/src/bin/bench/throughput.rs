@@ -180,18 +180,29 @@ impl Race {
             !course.congested || pipes * course.classes * u32::from(queue_size) <= STANDING
         };
         let settings = pipes.iter().flat_map(|&pipes| [(pipes, 8), (pipes, 64)]);
-        let mut runners = settings.filter(fits).map(|(pipes, queue_size)| {
-            let contender = Contender::RteSched { pipes, queue_size };
+        let start = |(pipes, queue_size), prefetch| {
+            let contender = Contender::RteSched {
+                pipes,
+                queue_size,
+                prefetch,
+            };
             Runner::start(Trial { contender, course })
-        });
-        let mut champion = runners.next().expect("short queues fit")?;
-        for challenger in runners {
-            let mut challenger = challenger?;
-            let [old, new] = Runner::race([&mut champion, &mut challenger], HEATS.0, HEATS.1)?;
-            if new.over(&old).median > 1.0 {
-                champion = challenger;
-            }
+        };
+        let duel = |mut old: Runner, mut new: Runner| -> Result<Runner> {
+            let [before, after] = Runner::race([&mut old, &mut new], HEATS.0, HEATS.1)?;
+            Ok(if after.over(&before).median > 1.0 {
+                new
+            } else {
+                old
+            })
+        };
+        let mut settings = settings.filter(fits);
+        let mut champion = start(settings.next().expect("short queues fit"), false)?;
+        for setting in settings {
+            champion = duel(champion, start(setting, false)?)?;
         }
+        let prefetching = start(sizes(&champion), true)?;
+        champion = duel(champion, prefetching)?;
         self.champions.push(champion.trial.clone());
         Ok(champion)
     }
@@ -219,9 +230,7 @@ impl Race {
             course: row.course,
         })?;
         let mut yardstick = Runner::start(row.yardstick())?;
-        let Contender::RteSched { pipes, queue_size } = peer.trial.contender else {
-            unreachable!("the peer is rte_sched");
-        };
+        let (pipes, queue_size) = sizes(&peer);
         let runners = [&mut peer, &mut weir, &mut yardstick];
         let [peer, own, yardstick] = Runner::race(runners, self.rounds, self.seconds)?;
         weir.finish()?;
@@ -240,5 +249,15 @@ impl Race {
             }
         );
         Ok(())
+    }
+}
+
+/// The peer's pipes, and the size of their queues.
+fn sizes(peer: &Runner) -> (u32, u16) {
+    match peer.trial.contender {
+        Contender::RteSched {
+            pipes, queue_size, ..
+        } => (pipes, queue_size),
+        _ => unreachable!("the peer is rte_sched"),
     }
 }
