@@ -264,7 +264,7 @@ impl<'a, const RULES: bool, const FLOWS: bool, const SUBSCRIBERS: bool>
                 Some(plain) => findings.note(index, |packet| {
                     pass.describe(index, &plain, length, lookups, packet);
                 }),
-                None => others |= 1 << index,
+                None => others = with_other(others, index),
             }
         }
         if others != 0 {
@@ -324,6 +324,13 @@ impl<'a, const RULES: bool, const FLOWS: bool, const SUBSCRIBERS: bool>
             lookups.add(index, plain);
         }
     }
+}
+
+/// Marked cold, so that the plain frames' way is laid out with no jump.
+#[cold]
+#[inline(always)]
+fn with_other(others: u64, index: usize) -> u64 {
+    others | 1 << index
 }
 
 #[inline(always)]

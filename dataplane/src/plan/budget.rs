@@ -5,7 +5,7 @@
 
 use dpdk::{Layout, Pool};
 use weir_config::{Class, Config, Hugepages, Link, Mode, Problem};
-use weir_schedulers::{BURST, Limit, MILLISECOND, Nanos, Rate};
+use weir_schedulers::{BURST, Limit, MILLISECOND, MOST_BURSTS, Nanos, Rate};
 
 use super::{Cores, Driver, Host, PortPlan};
 use crate::Error;
@@ -103,7 +103,8 @@ impl Budget {
         let most: u64 = demands.iter().map(|demand| demand.most).sum();
 
         // Each lcore has its cache and some bursts in hand; so has the thread that opens the ports.
-        let in_hand = u64::from(Pool::CACHED) + (4 * BURST * config.links.len()) as u64;
+        let in_hand =
+            u64::from(Pool::CACHED) + ((MOST_BURSTS + 3) * BURST * config.links.len()) as u64;
         let rings: u64 = ports
             .iter()
             .map(|port| u64::from(port.ring_buffers()))

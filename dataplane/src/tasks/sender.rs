@@ -160,7 +160,10 @@ impl Task for Sender {
         while due > 0 && egress.transmit(now, turn) {
             due -= 1;
         }
-        egress.trash.empty();
+        // While packets flow it is emptied as it fills, which takes fewer calls into DPDK.
+        if !turn.worked || egress.shaper.queued() > CACHED_PACKETS {
+            egress.trash.empty();
+        }
     }
 
     fn close(mut self: Box<Self>) -> u64 {

@@ -90,6 +90,8 @@ enum Forwarder {
 impl Running {
     pub fn start(Trial { contender, course }: &Trial) -> Result<Self> {
         let mut bed = Bed::new(course.two_cores)?;
+        // As the peers do. On a shared host, a core that sleeps can take milliseconds to wake.
+        bed.idle = "spin";
         let mut traffic = Traffic::new(course.classes, course.destinations);
         let hosts = Hosts::default();
         let (frame_bytes, hooks) = if course.port == Port::Null {
