@@ -20,6 +20,7 @@ mod control;
 mod decision;
 mod fields;
 mod flow;
+mod pass;
 mod perfect;
 mod plain;
 mod prefixes;
@@ -29,19 +30,16 @@ mod subscribers;
 mod treatment;
 
 use weir_config::{Cells, Class, Framing, Link};
-use weir_schedulers::{BURST, Burst, ClassId, Convoy, Flags, Kind, Nanos, Packet, Rate, Sorter};
+use weir_schedulers::{Burst, ClassId, Convoy, Kind, Nanos, Packet, Rate, Sorter};
 
 use self::control::{Meter, Protocol};
 use self::decision::{Decisions, TosTable};
 use self::fields::Fields;
-use self::plain::{Charge, PlainV4, PlainV6};
+use self::pass::{Pass, ecn_flag};
 use self::subscribers::{Lookups, Subscribers};
 use self::treatment::Treatments;
 use crate::Frame;
-use crate::parse::{Encapsulation, Headers};
-use crate::rewrite::ECN_BITS;
-
-const _: () = assert!(BURST <= 64, "a set of a burst's frames is one word");
+use crate::parse::Headers;
 
 /// A link's matches, compiled. Several threads may classify with one at once.
 #[derive(Debug)]
@@ -188,157 +186,6 @@ impl Classifier {
             step = self.decisions.follow(subscribers.unmatched(), &headers);
         }
         packet.class = step.class();
-    }
-}
-
-/// Where a pass puts what it finds.
-trait Findings {
-    /// Itself, in a form that is known to have `count` places.
-    fn for_frames(&mut self, count: usize) -> &mut Self;
-
-    /// Has `describe` fill in a blank descriptor for the frame at `index`.
-    fn note(&mut self, index: usize, describe: impl FnOnce(&mut Packet));
-}
-
-impl Findings for [Packet] {
-    #[inline(always)]
-    fn for_frames(&mut self, count: usize) -> &mut Self {
-        &mut self[..count]
-    }
-
-    #[inline(always)]
-    fn note(&mut self, index: usize, describe: impl FnOnce(&mut Packet)) {
-        describe(&mut self[index]);
-    }
-}
-
-impl Findings for Sorter {
-    #[inline(always)]
-    fn for_frames(&mut self, _count: usize) -> &mut Self {
-        self
-    }
-
-    #[inline(always)]
-    fn note(&mut self, index: usize, describe: impl FnOnce(&mut Packet)) {
-        let mut packet = Packet::default();
-        describe(&mut packet);
-        self.add(index, packet.class, packet.wire_bytes);
-    }
-}
-
-/// The first two passes over a burst, compiled without what the link is sure not to need.
-#[derive(Clone, Copy)]
-struct Pass<'a, const RULES: bool, const FLOWS: bool, const SUBSCRIBERS: bool> {
-    classifier: &'a Classifier,
-    start: &'a TosTable,
-    charge: Charge,
-    now: Nanos,
-}
-
-impl<'a, const RULES: bool, const FLOWS: bool, const SUBSCRIBERS: bool>
-    Pass<'a, RULES, FLOWS, SUBSCRIBERS>
-{
-    #[inline(never)]
-    fn run<F: Frame, T: Findings + ?Sized>(
-        classifier: &'a Classifier,
-        now: Nanos,
-        frames: &[F],
-        findings: &mut T,
-        lookups: &mut Lookups,
-        meanwhile: impl Fn(usize),
-    ) {
-        let pass = Self {
-            classifier,
-            start: &classifier.start,
-            charge: Charge::new(classifier.framing),
-            now,
-        };
-        let frames = &frames[..frames.len().min(BURST)];
-        let findings = findings.for_frames(frames.len());
-        // A call in this loop would cost it its registers, so other frames are only noted.
-        let mut others = 0;
-        for (index, frame) in frames.iter().enumerate() {
-            meanwhile(index);
-            let length = frame.length();
-            match PlainV4::untagged(frame.bytes(), length) {
-                Some(plain) => findings.note(index, |packet| {
-                    pass.describe(index, &plain, length, lookups, packet);
-                }),
-                None => others = with_other(others, index),
-            }
-        }
-        if others != 0 {
-            pass.describe_others(others, frames, findings, lookups);
-        }
-    }
-
-    /// `others` has a bit for each frame that is still to be described.
-    #[inline(never)]
-    fn describe_others<F: Frame, T: Findings + ?Sized>(
-        self,
-        mut others: u64,
-        frames: &[F],
-        findings: &mut T,
-        lookups: &mut Lookups,
-    ) {
-        let findings = findings.for_frames(frames.len());
-        while others != 0 {
-            let index = others.trailing_zeros() as usize;
-            others &= others - 1;
-            let (bytes, length) = (frames[index].bytes(), frames[index].length());
-            let link = Encapsulation::of(bytes);
-            findings.note(index, |packet| {
-                if let Some(plain) = PlainV4::of(bytes, length, link) {
-                    self.describe(index, &plain, length, lookups, packet);
-                } else if let Some(plain) = PlainV6::of(bytes, length, link) {
-                    self.describe(index, &plain, length, lookups, packet);
-                } else {
-                    packet.arrival = self.now;
-                    (self.classifier).describe_fully(index, bytes, length, lookups, packet);
-                }
-            });
-        }
-    }
-
-    /// Describes a plain frame, which has an address and is not link control.
-    #[inline(always)]
-    fn describe(
-        &self,
-        index: usize,
-        plain: &impl Fields,
-        length: u32,
-        lookups: &mut Lookups,
-        packet: &mut Packet,
-    ) {
-        packet.arrival = self.now;
-        packet.wire_bytes = self.charge.before_cells(length);
-        if FLOWS && (!RULES || self.classifier.hashes_flows) {
-            (packet.flow, packet.flags) = (plain.flow(), ecn_flag(plain));
-        }
-        let mut step = self.start.step(plain.tos());
-        if RULES {
-            step = self.classifier.decisions.follow(step, plain);
-        }
-        packet.class = step.class();
-        if SUBSCRIBERS && step.is_subscribers() {
-            lookups.add(index, plain);
-        }
-    }
-}
-
-/// Marked cold, so that the plain frames' way is laid out with no jump.
-#[cold]
-#[inline(always)]
-fn with_other(others: u64, index: usize) -> u64 {
-    others | 1 << index
-}
-
-#[inline(always)]
-fn ecn_flag(frame: &impl Fields) -> Flags {
-    if frame.tos().unwrap_or(0) & ECN_BITS == 0 {
-        Flags::NONE
-    } else {
-        Flags::ECN_CAPABLE
     }
 }
 

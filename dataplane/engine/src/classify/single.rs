@@ -4,7 +4,7 @@ use weir_config::Cells;
 use weir_schedulers::{Nanos, Packet};
 
 use super::fields::Fields;
-use super::plain::{Charge, PlainV4, PlainV6};
+use super::plain::{PlainV4, PlainV6};
 use super::subscribers::Lookups;
 use super::{Classifier, Pass};
 use crate::parse::Encapsulation;
@@ -46,12 +46,7 @@ impl Classifier {
         plain: &impl Fields,
         length: u32,
     ) -> Packet {
-        let pass = Pass::<ALL, ALL, false> {
-            classifier: self,
-            start: &self.start,
-            charge: Charge::new(self.framing),
-            now,
-        };
+        let pass = Pass::<ALL, ALL, false>::new(self, now);
         let mut packet = Packet::default();
         pass.describe(0, plain, length, &mut Lookups::new(None), &mut packet);
         packet
