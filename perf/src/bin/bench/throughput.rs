@@ -20,7 +20,7 @@ pub const FOUR_CLASSES: Course = Course {
 /// The pipes that the peer has where weir has subscribers.
 const SUBSCRIBER_PIPES: u32 = 4096;
 /// The rounds in which one of the peer's settings challenges the best so far, and their seconds.
-const HEATS: (u32, f64) = (5, 0.03);
+const HEATS: (u32, f64) = (9, 0.04);
 
 struct Row {
     label: String,
