@@ -36,7 +36,9 @@ fn draw(rng: &mut fastrand::Rng, trains: bool, now: Nanos, last: &mut Tag) -> Bo
             false => convoy.burst.packets.push(Packet::new(now, 84, class)),
         }
     }
-    sorter.finish(now, ClassId(3), &mut convoy);
+    if trains {
+        sorter.finish(now, ClassId(3), &mut convoy);
+    }
     convoy
 }
 
