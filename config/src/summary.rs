@@ -3,6 +3,7 @@
 use std::fmt;
 
 use serde::{Serialize, Serializer};
+use unicode_width::UnicodeWidthStr;
 use weir_schedulers::{Kind, Rate, SECOND};
 
 use crate::check::abilities::{OBJECTIVES, acts_on};
@@ -294,9 +295,7 @@ impl Node {
     fn write_classes(&self, f: &mut fmt::Formatter<'_>, indent: &str) -> fmt::Result {
         const WIDEST_ALIGNED: usize = 24;
         let classes = &self.classes.0;
-        let widths = classes
-            .iter()
-            .map(|(name, _)| printable(name).chars().count());
+        let widths = classes.iter().map(|(name, _)| printable(name).width());
         let width = widths.max().unwrap_or(0).min(WIDEST_ALIGNED);
         for (index, (name, class)) in classes.iter().enumerate() {
             let is_last = index + 1 == classes.len() && self.unlisted == 0;
@@ -306,7 +305,8 @@ impl Node {
                 ("├─", "│  ")
             };
             let (name, details) = (printable(name), class.details().join(", "));
-            let line = format!("{indent}{branch} {name:width$}  {details}");
+            let padding = " ".repeat(width.saturating_sub(name.width()));
+            let line = format!("{indent}{branch} {name}{padding}  {details}");
             writeln!(f, "{}", line.trim_end())?;
             class.node.write_classes(f, &format!("{indent}{below}"))?;
         }

@@ -232,3 +232,11 @@ fn users_text_cannot_act_on_a_terminal() {
     }
     assert_eq!(&*loaded.config.links[0].root.classes[1].name, "=<script>'");
 }
+
+#[test]
+fn the_summary_lines_up_names_of_wide_characters() {
+    let keys = "classes: [{ name: 音声, match: { dscp: EF } }, { name: other, default: true }]";
+    let summary = Summary::of(&clean(parse(&link_with(keys)))).to_string();
+    assert_says(&summary, "音声   match");
+    assert_says(&summary, "other  default");
+}
