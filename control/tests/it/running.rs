@@ -2,6 +2,7 @@
 
 use std::net::TcpListener;
 use std::os::unix::net::UnixDatagram;
+use std::time::Duration;
 
 use rustix::process::Signal;
 
@@ -23,6 +24,31 @@ fn a_signal_ends_the_run_with_a_balanced_report() {
         let bps = bytes * 8.0 / report["elapsed_seconds"].as_f64().unwrap();
         assert!(bps > 0.0 && bps < 101e6, "{bps} bit/s");
         assert!(!site.path("weir.sock").exists());
+    }
+}
+
+#[test]
+fn a_process_that_was_stopped_for_seconds_does_not_make_them_up() {
+    /// 1 Mbit of 64-byte frames, with their framing.
+    const PACKETS_A_SECOND: f64 = 1e6 / (8.0 * 88.0);
+    for mode in ["single_core", "pipeline"] {
+        let site = Site::new(&flooded().replace("single_core", mode));
+        site.edit("100Mbit", "1Mbit");
+        let weir = site.run();
+        let sent = || weir.metric(r#"weir_link_sent_packets_total{link="upload"}"#);
+        eventually("traffic", || (sent() > 0.0).then_some(()));
+        weir.process.signal(Signal::STOP);
+        std::thread::sleep(Duration::from_secs(2));
+        weir.process.signal(Signal::CONT);
+        let resumed = sent();
+        eventually("more traffic", || (sent() > resumed + 500.0).then_some(()));
+
+        let report = weir.stop(Signal::INT);
+        assert_balanced(&report);
+        let sent = &report["links"]["upload"]["classes"]["bulk"]["sent_packets"];
+        let busy = sent.as_f64().unwrap() / PACKETS_A_SECOND;
+        let elapsed = report["elapsed_seconds"].as_f64().unwrap();
+        assert!(busy < elapsed - 1.5, "{mode}: busy {busy} s of {elapsed}");
     }
 }
 
