@@ -49,6 +49,7 @@ pub struct Bed {
     pub device: String,
     pub two_cores: bool,
     pub idle: &'static str,
+    pub hugepages: &'static str,
 }
 
 impl Bed {
@@ -58,6 +59,7 @@ impl Bed {
             device: "net_null0".into(),
             two_cores,
             idle: "sleep",
+            hugepages: "auto",
         })
     }
 
@@ -102,10 +104,10 @@ ports: {{ a: {{ vdev: '{}' }}, b: {{ vdev: 'net_null1,no-rx=1' }} }}
 links:
   download: {{ from: a, to: b, rate: {bps}bit, {link} }}
   {upload}
-runtime: {{ mode: {mode}, idle: {}, mbufs: {mbufs} }}
+runtime: {{ mode: {mode}, idle: {}, hugepages: {}, mbufs: {mbufs} }}
 {rest}
 ",
-            self.device, self.idle
+            self.device, self.idle, self.hugepages
         );
         let path = self.folder.path().join("weir.yaml");
         fs::write(&path, text)?;

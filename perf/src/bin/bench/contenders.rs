@@ -4,7 +4,7 @@ use std::thread::{self, sleep};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use dpdk::{Eal, os};
+use dpdk::{Eal, Mbuf, os};
 use serde::{Deserialize, Serialize};
 use weir_config::Config;
 use weir_dataplane::Dataplane;
@@ -34,7 +34,8 @@ pub enum Contender {
     RteSched {
         pipes: u32,
         queue_size: u16,
-        /// Whether frames are prefetched for the port, as weir's are when its queues are long.
+        /// Whether frames are prefetched for the port, as weir's are when its queues are long or
+        /// another core has received them.
         #[serde(default)]
         prefetch: bool,
     },
@@ -65,9 +66,9 @@ pub struct Trial {
     pub course: Course,
 }
 
-/// Measures a trial once; see [`Running::measure`].
+/// Measures a trial once, without hugepages, which valgrind cannot map; see [`Running::measure`].
 pub fn run(trial: &Trial, seconds: f64) -> Result<Vec<f64>> {
-    let mut contender = Running::start(trial)?;
+    let mut contender = Running::start(trial, "off")?;
     let figures = contender.measure(seconds)?;
     contender.stop()?;
     Ok(figures)
@@ -88,8 +89,9 @@ enum Forwarder {
 }
 
 impl Running {
-    pub fn start(Trial { contender, course }: &Trial) -> Result<Self> {
+    pub fn start(Trial { contender, course }: &Trial, hugepages: &'static str) -> Result<Self> {
         let mut bed = Bed::new(course.two_cores)?;
+        bed.hugepages = hugepages;
         // As the peers do. On a shared host, a core that sleeps can take milliseconds to wake.
         bed.idle = "spin";
         let mut traffic = Traffic::new(course.classes, course.destinations);
@@ -280,8 +282,10 @@ pub fn start_peer(
             }
         }
         if !frames.is_empty() {
-            if prefetch {
-                outlet.prefetch(frames);
+            match (prefetch, course.two_cores) {
+                (true, false) => outlet.fetch(frames),
+                (true, true) => Mbuf::fetch_headers(frames),
+                (false, _) => {}
             }
             outlet.send(frames);
         }

@@ -97,7 +97,7 @@ impl Drop for Runner {
 pub fn serve(trial: &Trial) -> Result<()> {
     // It may be stopped when its parent dies, and would never notice.
     set_parent_process_death_signal(Some(Signal::KILL))?;
-    let mut contender = contenders::Running::start(trial)?;
+    let mut contender = contenders::Running::start(trial, "auto")?;
     println!("{}", contender.hugepages);
     for line in std::io::stdin().lines() {
         let figures = contender.measure(line?.parse()?)?;
