@@ -252,7 +252,7 @@ impl Builder<'_> {
                     },
                 );
             }
-            ("tx", Upstream::Lanes(lanes))
+            ("tx", Upstream::Lanes(lanes, 0))
         };
         let sender = Sender::new(upstream, shaper, outlet, handle.sender.clone());
         self.duties[self.plan.cores.sender(index)].add(format!("{role} {}", link.name), sender);

@@ -20,7 +20,7 @@ use crossbeam_queue::ArrayQueue;
 use dpdk::Mbuf;
 use weir_config::Link;
 use weir_engine::Ledger;
-use weir_schedulers::{BURST, Convoy, DropReason, MICROSECOND, Nanos};
+use weir_schedulers::{BURST, Convoy, DropReason, MICROSECOND, MOST_BURSTS, Nanos};
 
 use crate::lcore::Bell;
 use deal::{GROUPS, deal};
@@ -72,8 +72,8 @@ impl<P: Payload> Lanes<P> {
             .iter()
             .max()
             .map_or(1, |&last| usize::from(last) + 1);
-        // Beside full lanes, the sender holds one burst and each feeder swaps one.
-        let spares = ArrayQueue::new((count + 1) * DEPTH + 1 + feeders);
+        // Beside full lanes, the sender holds a few bursts and each feeder swaps one.
+        let spares = ArrayQueue::new((count + 1) * DEPTH + MOST_BURSTS + feeders);
         while spares.push(Box::default()).is_ok() {}
         let lanes = (0..count).map(|_| ArrayQueue::new(DEPTH)).collect();
         let lanes = Arc::new(Self {
@@ -93,26 +93,44 @@ impl<P: Payload> Lanes<P> {
         (lanes, feeders)
     }
 
-    /// Shows `take` the next burst of the express lane, or else of each lane that has one, which it
-    /// must leave empty. Returns whether there was any.
+    /// Shows `take` up to `most` bursts, which it must leave empty: those of the express lane, or
+    /// else one of each lane in turn, from the `next`. Returns whether there was any.
     #[inline]
-    pub fn drain(&self, mut take: impl FnMut(&mut Convoy<P>)) -> bool {
-        let mut any = false;
-        let lanes = std::iter::once(&self.express).chain(self.lanes.iter().rev());
-        for lane in lanes.filter(|lane| !lane.is_empty()) {
-            // Looked at again, since a feeder may have filled it just before it turned to `lane`.
-            let express = !self.express.is_empty();
-            if let Some(mut convoy) = if express { &self.express } else { lane }.pop() {
-                convoy.prefetch();
-                take(&mut convoy);
-                self.spares.force_push(convoy);
-                any = true;
-            }
-            if express {
-                break;
+    pub fn drain(
+        &self,
+        next: &mut usize,
+        most: usize,
+        take: impl FnOnce(&mut [Box<Convoy<P>>]),
+    ) -> bool {
+        let mut convoys = ArrayVec::<_, MOST_BURSTS>::new();
+        while convoys.len() < most
+            && let Some(convoy) = self.pop(next)
+        {
+            convoy.prefetch();
+            convoys.push(convoy);
+        }
+        if convoys.is_empty() {
+            return false;
+        }
+        take(&mut convoys);
+        for spare in convoys {
+            self.spares.force_push(spare);
+        }
+        true
+    }
+
+    #[inline]
+    fn pop(&self, next: &mut usize) -> Option<Box<Convoy<P>>> {
+        if self.express.is_empty() {
+            let mut turns = (*next..self.lanes.len()).chain(0..self.lanes.len().min(*next));
+            let index = turns.find(|&index| !self.lanes[index].is_empty())?;
+            // Looked at again, since a feeder may have filled it just before it turned to the other.
+            if self.express.is_empty() {
+                *next = index + 1;
+                return self.lanes[index].pop();
             }
         }
-        any
+        self.express.pop()
     }
 
     /// Moves each train of `convoy` to the burst that is `filling` for its lane.
@@ -154,7 +172,7 @@ impl<P: Payload> Lanes<P> {
     /// Sends `convoy` down `lane` and leaves an empty one in its place, if there is room.
     #[inline]
     fn offer(&self, lane: &Lane<P>, convoy: &mut Box<Convoy<P>>) -> bool {
-        let Some(spare) = (!lane.is_full()).then(|| self.spares.pop()).flatten() else {
+        let Some(spare) = self.spares.pop() else {
             return false;
         };
         spare.prefetch();
@@ -169,7 +187,7 @@ impl<P: Payload> Lanes<P> {
     /// Empties `convoy` into a class's lane, or drops its packets.
     #[inline(never)]
     fn push(&self, lane: usize, convoy: &mut Box<Convoy<P>>, ledger: &Ledger) {
-        if !self.offer(&self.lanes[lane], convoy) {
+        if self.lanes[lane].is_full() || !self.offer(&self.lanes[lane], convoy) {
             ledger.refuse_convoy(convoy, DropReason::Lane);
             P::free_all(&mut convoy.burst.payloads);
             convoy.clear();

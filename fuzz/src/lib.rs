@@ -7,7 +7,7 @@ use weir_config::import::Imported;
 use weir_config::{Config, Diagnostics, Link};
 use weir_engine::craft::Craft;
 use weir_engine::{Classifier, Scope, Shaper, Snapshot, Switch};
-use weir_schedulers::{Burst, Nanos, Poll, Timing};
+use weir_schedulers::{Burst, Convoy, MOST_BURSTS, Nanos, Poll, Sorter, Timing};
 
 /// Writes `bytes` to a file of this process's own folder.
 pub fn file(name: &str, bytes: &[u8]) -> PathBuf {
@@ -46,35 +46,38 @@ pub fn check_import(result: Result<Imported, Diagnostics>) {
     Config::load(paths.collect::<Vec<_>>().last().unwrap()).unwrap();
 }
 
-/// Runs the links of `config` one after another, by reloads, on traffic that `script` steers.
-/// Every packet must come out, sent or dropped.
+/// Runs the links of `config` one after another, by reloads, as an lcore would. `script` steers the
+/// traffic, the clock and how much the port takes. Every packet must come out, sent or dropped.
 pub fn drive(config: &Config, script: &[u8]) {
     let mut link = &config.links[0];
     let mut shaper = Shaper::new(link, 300, Timing::EXACT);
-    let (mut now, mut held, mut burst): (Nanos, i64, _) = (0, 0, Burst::new());
+    let (mut now, mut held, mut outbox): (Nanos, usize, _) = (0, 0, Burst::new());
+    let (mut convoys, mut sorter) = ([const { Convoy::new() }; MOST_BURSTS], Sorter::default());
     for next in config.links.iter().cycle().skip(1).take(config.links.len()) {
         let classifier = Classifier::new(link);
         for &step in script {
-            for n in 0..step % 8 {
-                let frame = Craft::udp([10, 0, 0, step], 5060, [100, 64, 0, n], 5060);
-                let length = [60, 200, 1514, 9018][usize::from(n % 4)];
-                burst
-                    .payloads
-                    .push(frame.tos(step.wrapping_mul(n + 1)).length(length).build());
+            let convoys = &mut convoys[..shaper.appetite()];
+            for convoy in &mut *convoys {
+                convoy.burst.payloads.extend(frames(step));
+                classifier.classify_convoy(now, convoy, &mut sorter, |_| ());
+                held += convoy.len();
             }
-            classifier.classify(now, &mut burst);
-            held += burst.len() as i64;
-            shaper.enqueue(now, &mut burst, |_, _, _| held -= 1);
-            match shaper.dequeue(now, &mut burst, |_, _, _| held -= 1) {
-                Poll::Sent { start } => shaper.sent(start, &burst.packets),
+            shaper.enqueue_convoys(now, convoys, |_, _, _| held -= 1);
+            let (poll, taken) = shaper.transmit(
+                now,
+                &mut outbox,
+                |frames| frames.drain(..frames.len().min(step.into())).count(),
+                |_, _, _| held -= 1,
+            );
+            held -= taken;
+            match poll {
+                Poll::Sent { .. } => {}
                 Poll::Until(time) => {
                     assert!(time > now);
                     now = time;
                 }
                 Poll::Empty => assert_eq!(held, 0),
             }
-            held -= burst.len() as i64;
-            burst.clear();
             now += 1 << (step % 32);
         }
         let links = vec![shaper.ledger().snapshot(link, Scope::All)];
@@ -86,10 +89,22 @@ pub fn drive(config: &Config, script: &[u8]) {
         .report();
         shaper.switch(
             Switch::new(link, shaper.ledger(), next, Timing::EXACT),
-            &mut [],
+            &mut outbox.packets,
         );
         while shaper.settle(now, |_, _, _| held -= 1).is_none() {}
         link = next;
     }
-    assert_eq!(shaper.close() as i64, held);
+    assert_eq!(shaper.close() as usize + outbox.len(), held);
+}
+
+/// The burst of one step of a script. Some are long enough to be queued as trains.
+fn frames(step: u8) -> impl Iterator<Item = Vec<u8>> {
+    (0..step % 24).map(move |n| {
+        let frame = Craft::udp([10, 0, 0, step], 5060, [100, 64, 0, n], 5060);
+        let length = [60, 200, 1514, 9018][usize::from(n % 4)];
+        frame
+            .tos(step.wrapping_mul(n % 8 + 1))
+            .length(length)
+            .build()
+    })
 }

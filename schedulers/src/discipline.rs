@@ -41,7 +41,8 @@ pub(crate) trait Discipline: Debug + Send {
     fn enqueue(&mut self, cx: &mut Context, arrivals: &[PacketId]);
 
     /// Whether [`Self::enqueue`] always begins by making [`crate::queue::Batches`] of its arrivals,
-    /// among few enough classes. At the root, the link then sorts them as it stores them.
+    /// among few enough classes. At the root, the link then sorts them as it stores them, and
+    /// does not list trains among the `arrivals`.
     fn takes_batches(&self) -> bool {
         false
     }
@@ -76,7 +77,7 @@ pub(crate) trait Discipline: Debug + Send {
     }
 
     /// As [`Self::bypass`], for a discipline that [`Kind::takes_trains`]. Such a one may find trains
-    /// among its arrivals, and takes packets from its queues only in the ways that allow for them.
+    /// in its batches, and takes packets from its queues only in the ways that allow for them.
     /// It is given the packets' sizes by their places.
     fn bypass_trains(
         &mut self,

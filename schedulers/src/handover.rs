@@ -6,11 +6,12 @@
 
 use crate::context::Context;
 use crate::queue::{PacketId, Queue};
-use crate::{ClassId, DropReason, Load, Schedule};
+use crate::{BURST, ClassId, DropReason, Load, Schedule};
 
 /// Packets moved or empty classes visited in one step of the sweep. Each can miss the cache, so
 /// more holds forwarding up for longer; fewer leaves old packets waiting through more turns.
-const STEP: u32 = 256;
+/// A burst can arrive between two steps, so it takes more than that to ever catch up.
+const STEP: u32 = 4 * BURST as u32;
 /// Packets that one arrival may pull over. A whole burst may do so, hence fewer than a step.
 const PULL: u32 = 16;
 /// Packets of removed classes get one part in this many of a busy link. With more they would

@@ -115,7 +115,7 @@ impl<P> Link<P> {
         self.enqueue_bursts(now, burst.len(), std::iter::once(burst));
     }
 
-    /// Takes the `packets` of `bursts`. Only a root that takes trains can bear more than one.
+    /// Takes the `packets` of `bursts`.
     #[inline]
     fn enqueue_bursts<'a>(
         &mut self,
@@ -140,9 +140,7 @@ impl<P> Link<P> {
             self.enqueue_mixed(first);
         }
         self.free.truncate(first);
-        if self.queued() > self.capacity {
-            self.make_room();
-        }
+        self.keep_within_capacity();
     }
 
     /// Enqueues the packets in the free list from `first` on, where some need special care.
@@ -164,6 +162,13 @@ impl<P> Link<P> {
         }
         if !ordinary.is_empty() {
             schedule.root.enqueue(cx, &ordinary);
+        }
+    }
+
+    #[inline(always)]
+    fn keep_within_capacity(&mut self) {
+        if self.queued() > self.capacity {
+            self.make_room();
         }
     }
 
@@ -312,13 +317,24 @@ impl<P> Link<P> {
 
     /// Hands over the packets that were dropped since the last call.
     #[inline]
-    pub fn take_dropped(&mut self, mut each: impl FnMut(P, &Packet, DropReason)) {
-        (self.cx.store).take_dropped_cars(&mut self.payloads, &mut each);
+    pub fn take_dropped(&mut self, each: impl FnMut(P, &Packet, DropReason)) {
+        self.count_dropped(|_, _, _| (), each);
+    }
+
+    /// As [`Self::take_dropped`], and tells `count` how many are like a descriptor but for their sizes.
+    #[inline]
+    pub fn count_dropped(
+        &mut self,
+        mut count: impl FnMut(&Packet, DropReason, u32),
+        mut each: impl FnMut(P, &Packet, DropReason),
+    ) {
+        (self.cx.store).take_dropped_cars(&mut self.payloads, &mut count, &mut each);
         if self.cx.dropped.is_empty() {
             return;
         }
         let (store, payloads) = (&mut self.cx.store, &mut *self.payloads);
         for &(id, reason) in &self.cx.dropped {
+            count(&store[id], reason, 1);
             each(take(payloads, id), &store[id], reason);
             if !store.sheds.release(id) {
                 self.free.push(id);

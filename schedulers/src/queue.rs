@@ -11,7 +11,6 @@ use std::ops::{Index, IndexMut};
 use batches::Lanes;
 pub(crate) use batches::{Batches, LANES};
 use sheds::Sheds;
-pub(crate) use sheds::TRAINS;
 pub(crate) use small::{Chain, SmallQueue};
 
 use crate::context::Context;

@@ -44,7 +44,7 @@ use crate::context::Context;
 use crate::discipline::{ClassState, Dequeued, Discipline};
 use crate::queue::{Chain, PacketId, Queue};
 use crate::site::Site;
-use crate::{BURST, ClassId, DropReason, Kind, Load, Nanos, NodeRef, Packet, Rate};
+use crate::{BURST, ClassId, DropReason, Kind, Load, MOST_BURSTS, Nanos, NodeRef, Packet, Rate};
 use crate::{Service, Spec, Train};
 
 /// Counts all that the tree holds, whether or not its root has a buffer.
@@ -87,7 +87,7 @@ struct Tree {
     /// Packets that have passed their caps, and go before all others.
     express: Queue,
     /// The leaves of the latest arrivals.
-    recent: [u32; BURST],
+    recent: [u32; MOST_BURSTS * BURST],
     /// Room to note the queues that are emptied together.
     chains: [Chain; BURST],
     /// When the tree last stopped being empty. No class has time to make up from before.
@@ -152,11 +152,7 @@ impl Tree {
 impl Discipline for Tree {
     fn enqueue(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
         self.keep_fitting(cx);
-        // Batches are taken all at once, however many bursts they are of.
-        let most = if self.batched { usize::MAX } else { BURST };
-        for burst in arrivals.chunks(most) {
-            self.admit(cx, burst);
-        }
+        self.admit(cx, arrivals);
     }
 
     fn takes_batches(&self) -> bool {

@@ -23,6 +23,20 @@ uint16_t weir_tx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, u
 	return rte_eth_tx_burst(port, queue, mbufs, count);
 }
 
+void weir_free_bulk(struct rte_mbuf **mbufs, unsigned int count)
+{
+	unsigned int plain = 0;
+
+	/* These are ready for their pool as they are, which the first cache line is enough to tell. */
+	while (plain < count && mbufs[plain]->pool == mbufs[0]->pool && mbufs[plain]->nb_segs == 1 &&
+	       rte_mbuf_refcnt_read(mbufs[plain]) == 1 && RTE_MBUF_DIRECT(mbufs[plain]))
+		plain++;
+	if (plain > 0)
+		rte_mempool_put_bulk(mbufs[0]->pool, (void **)mbufs, plain);
+	if (plain < count)
+		rte_pktmbuf_free_bulk(mbufs + plain, count - plain);
+}
+
 /*
  * The AF_XDP driver takes a pool to be its buffers end to end, and the kernel wants none to cross a
  * page. DPDK's own layout leaves gaps, which puts the last buffers outside what the kernel knows.
@@ -71,12 +85,20 @@ struct rte_mempool *weir_pool_create(const char *name, unsigned int count, uint1
 	return pool;
 }
 
-void *const *weir_pool_upcoming(struct rte_mempool *pool, unsigned int *count)
+void *const *weir_pool_upcoming(struct rte_mempool *pool, unsigned int wanted, unsigned int *count)
 {
-	const struct rte_mempool_cache *cache = rte_mempool_default_cache(pool, rte_lcore_id());
+	struct rte_mempool_cache *cache = rte_mempool_default_cache(pool, rte_lcore_id());
+	void *mbufs[WEIR_POOL_CACHE];
 
-	*count = cache == NULL ? 0 : cache->len;
-	return cache == NULL ? NULL : &cache->objs[cache->len];
+	*count = 0;
+	if (cache == NULL)
+		return NULL;
+	/* To take more than the cache has makes the pool refill it. */
+	if (cache->len < wanted && wanted <= RTE_DIM(mbufs) &&
+	    rte_mempool_generic_get(pool, mbufs, wanted, cache) == 0)
+		rte_mempool_generic_put(pool, mbufs, wanted, cache);
+	*count = cache->len;
+	return &cache->objs[cache->len];
 }
 
 int weir_port_find(const char *devargs)

@@ -62,12 +62,18 @@ int weir_errno(void);
 uint16_t weir_rx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t room);
 uint16_t weir_tx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count);
 
+/* As rte_pktmbuf_free_bulk, for mbufs that are not NULL. */
+void weir_free_bulk(struct rte_mbuf **mbufs, unsigned int count);
+
 /* Returns NULL and sets the errno on failure. */
 struct rte_mempool *weir_pool_create(const char *name, unsigned int count, uint16_t frame_room,
 				     enum weir_pool_layout layout, int socket);
 
-/* The end of the `count` mbufs in the calling lcore's cache. It allocates from there backwards. */
-void *const *weir_pool_upcoming(struct rte_mempool *pool, unsigned int *count);
+/*
+ * The end of the `count` mbufs in the calling lcore's cache, which is first refilled if it has fewer
+ * than `wanted`. The lcore allocates from there backwards.
+ */
+void *const *weir_pool_upcoming(struct rte_mempool *pool, unsigned int wanted, unsigned int *count);
 
 /* Returns the id of the port that the device with these arguments has. */
 int weir_port_find(const char *devargs);

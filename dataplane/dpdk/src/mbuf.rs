@@ -5,7 +5,7 @@ use std::slice;
 
 use arrayvec::ArrayVec;
 use dpdk_sys::{WEIR_MBUF_BUF_ADDR, WEIR_MBUF_BUF_LEN, WEIR_MBUF_DATA_LEN, WEIR_MBUF_DATA_OFF};
-use dpdk_sys::{WEIR_MBUF_OVERHEAD, WEIR_MBUF_PKT_LEN, rte_mbuf, rte_pktmbuf_free_bulk};
+use dpdk_sys::{WEIR_MBUF_DATA_AT, WEIR_MBUF_PKT_LEN, rte_mbuf, rte_pktmbuf_free_bulk};
 use prefetch_index::prefetch_index;
 use weir_engine::Frame;
 
@@ -62,37 +62,30 @@ impl Mbuf {
         prefetch_index(self.bytes(), 0);
     }
 
-    /// Starts to bring the mbuf's own two cache lines into the cache, for a driver to read.
+    /// Brings the mbufs' own two cache lines into the cache, for a driver to read.
     #[inline]
-    pub fn prefetch_header(&self) {
-        self.prefetch_at(0);
-        self.prefetch_at(64);
+    pub fn fetch_headers(mbufs: &[Self]) {
+        Self::fetch(mbufs, [0, 64]);
     }
 
-    /// Likewise, with the line where a frame usually starts, for a driver that copies frames.
+    /// Likewise, with the line where a frame usually starts, for a driver that copies frames. To
+    /// ask an mbuf where that is would be to wait for it.
     #[inline]
-    pub fn prefetch_whole(&self) {
-        /// To ask the mbuf would be to wait for it. The pool's header lies before it.
-        const USUAL_START: u32 = WEIR_MBUF_OVERHEAD - 64;
-        self.prefetch_header();
-        self.prefetch_at(USUAL_START);
+    pub fn fetch_whole(mbufs: &[Self]) {
+        Self::fetch(mbufs, [0, 64, WEIR_MBUF_DATA_AT]);
     }
 
+    /// A loop of bare loads has as many misses under way as the CPU can. Prefetches would do no
+    /// better, and AMD's CPUs ignore those that come while they have no room for another miss.
     #[inline]
-    fn prefetch_at(&self, offset: u32) {
-        // Into the L2 cache only: it can have far more misses under way than the L1.
-        #[cfg(target_arch = "x86_64")]
-        {
-            use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-            // SAFETY: a prefetch reads nothing that the program can see.
-            unsafe { _mm_prefetch::<_MM_HINT_T1>(self.field(offset)) };
+    fn fetch<const N: usize>(mbufs: &[Self], offsets: [u32; N]) {
+        for mbuf in mbufs {
+            for offset in offsets {
+                // SAFETY: the mbuf is live, and in weir's pools its buffer follows it, with room
+                // for a frame beyond the headroom.
+                unsafe { mbuf.field::<u8>(offset).read_volatile() };
+            }
         }
-        #[cfg(not(target_arch = "x86_64"))]
-        prefetch_index(
-            // SAFETY: an empty slice reads nothing; it only carries the address.
-            unsafe { slice::from_raw_parts(self.field::<u8>(offset), 0) },
-            0,
-        );
     }
 
     /// Empties `mbufs` into their pools, faster than dropping each.
@@ -102,7 +95,7 @@ impl Mbuf {
         // SAFETY: the vector gives up its mbufs, which have the layout of pointers.
         unsafe {
             mbufs.set_len(0);
-            rte_pktmbuf_free_bulk(mbufs.as_mut_ptr().cast(), count as u32);
+            dpdk_sys::weir_free_bulk(mbufs.as_mut_ptr().cast(), count as u32);
         }
     }
 }

@@ -75,12 +75,14 @@ impl Pool {
         NonNull::new(pool).map(Self).ok_or_else(last_error)
     }
 
-    /// The next mbufs that a driver on this lcore will take, and whether it `copies` frames into them.
+    /// The next mbufs that a driver on this lcore will take, as many as are `wanted` if the pool has
+    /// them, and whether it `copies` frames into them.
     #[inline]
-    pub fn upcoming(self, copies: bool) -> Upcoming {
+    pub fn upcoming(self, wanted: usize, copies: bool) -> Upcoming {
         let mut count = 0;
-        // SAFETY: the pool is never freed, and only this lcore's own cache is read.
-        let end = unsafe { dpdk_sys::weir_pool_upcoming(self.0.as_ptr(), &mut count) };
+        // SAFETY: the pool is never freed, and no other lcore's cache is touched.
+        let end =
+            unsafe { dpdk_sys::weir_pool_upcoming(self.0.as_ptr(), wanted as u32, &mut count) };
         Upcoming {
             end: end.cast(),
             count: count as usize,
@@ -89,6 +91,27 @@ impl Pool {
             } else {
                 0
             },
+        }
+    }
+
+    /// Waits until this core may write the headers of the next `wanted` mbufs. The misses overlap
+    /// here far better than in a driver, and no CPU ignores them, as it may a prefetch.
+    #[inline]
+    pub fn claim_upcoming(self, wanted: usize) {
+        let Upcoming { end, count, .. } = self.upcoming(wanted, false);
+        for index in 0..wanted.min(count) {
+            // SAFETY: the place is within this lcore's cache, which has not changed since, so the
+            // mbuf is free and no other thread uses it. Its bytes keep their values.
+            unsafe {
+                let mbuf = (*end.sub(index + 1)).cast_mut();
+                for line in [mbuf, mbuf.add(64)] {
+                    // One instruction asks for the line once, where a load and a store ask twice.
+                    #[cfg(target_arch = "x86_64")]
+                    std::arch::asm!("or byte ptr [{}], 0", in(reg) line, options(nostack));
+                    #[cfg(not(target_arch = "x86_64"))]
+                    line.write_volatile(line.read_volatile());
+                }
+            }
         }
     }
 

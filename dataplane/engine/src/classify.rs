@@ -29,6 +29,8 @@ mod single;
 mod subscribers;
 mod treatment;
 
+use std::ops::Range;
+
 use weir_config::{Cells, Class, Framing, Link};
 use weir_schedulers::{Burst, ClassId, Convoy, Kind, Nanos, Packet, Rate, Sorter};
 
@@ -40,6 +42,10 @@ use self::subscribers::{Lookups, Subscribers};
 use self::treatment::Treatments;
 use crate::Frame;
 use crate::parse::Headers;
+
+/// Where no more than one leaf in this many runs `fq_codel`, as `unmatched` may among subscribers
+/// who do not, it is quicker to read their frames twice than to hash all.
+const RARELY_HASHED: usize = 256;
 
 /// A link's matches, compiled. Several threads may classify with one at once.
 #[derive(Debug)]
@@ -54,7 +60,10 @@ pub struct Classifier {
     treatments: Option<Treatments>,
     meter: Option<Meter>,
     control: ClassId,
+    /// Whether every frame is hashed as it is read.
     hashes_flows: bool,
+    /// Or else, the few leaves whose frames are hashed once they are known to be theirs.
+    hashed_late: Range<u32>,
     makes_trains: bool,
 }
 
@@ -68,12 +77,13 @@ impl Classifier {
         } = compile::link(link);
         let start = decisions.table_from(start);
         let treatments = Treatments::new(&link.root);
-        let (classes, hashes_flows) = (&link.root.classes, queues_by_flow(&link.root));
+        let (classes, hashed) = (&link.root.classes, flow_leaves(link));
+        let hashes_flows = hashed.len() * RARELY_HASHED > link.root.leaf_count() as usize;
         Self {
             makes_trains: link.root.service.kind.takes_trains_among(classes.len())
                 && (1..=Sorter::MOST_LEAVES).contains(&classes.len())
                 && classes.iter().all(|class| class.classes.is_empty())
-                && (subscribers.is_none() && treatments.is_none() && !hashes_flows)
+                && (subscribers.is_none() && treatments.is_none() && hashed.is_empty())
                 && link.framing.cells == Cells::None,
             framing: link.framing,
             has_rules: !start.settles_all_ip(),
@@ -85,6 +95,7 @@ impl Classifier {
                 .map(|share| Meter::new(link.rate, share, link.frame_bytes())),
             control: ClassId(link.root.leaf_count()),
             hashes_flows,
+            hashed_late: if hashes_flows { 0..0 } else { hashed },
         }
     }
 
@@ -128,6 +139,9 @@ impl Classifier {
         if let Some(subscribers) = &self.subscribers {
             subscribers.resolve(&mut lookups, &self.decisions, burst);
         }
+        if !self.hashed_late.is_empty() {
+            self.hash_late(burst);
+        }
         if let Some(treatments) = &self.treatments {
             treatments.apply(burst);
         }
@@ -154,6 +168,17 @@ impl Classifier {
         let (frames, lookups) = (&convoy.burst.payloads, &mut Lookups::new(None));
         pass(self, now, frames, sorter, lookups, meanwhile);
         sorter.finish(now, self.control, convoy);
+    }
+
+    #[inline(never)]
+    fn hash_late<F: Frame>(&self, burst: &mut Burst<F>) {
+        let (first, count) = (self.hashed_late.start, self.hashed_late.len() as u32);
+        for (packet, frame) in burst.packets.iter_mut().zip(&burst.payloads) {
+            if packet.class.0.wrapping_sub(first) < count {
+                let headers = Headers::of(frame.bytes(), frame.length());
+                (packet.flow, packet.flags) = (headers.flow(), ecn_flag(&headers));
+            }
+        }
     }
 
     /// Describes any frame, and meters link control.
@@ -187,6 +212,21 @@ impl Classifier {
         }
         packet.class = step.class();
     }
+}
+
+/// From the first to the last of the leaves that are queued by flow.
+fn flow_leaves(link: &Link) -> Range<u32> {
+    if matches!(link.root.service.kind, Kind::FqCodel(_)) {
+        return 0..link.root.leaf_count();
+    }
+    let mut leaves: Option<Range<u32>> = None;
+    link.walk(|class, node| {
+        if matches!(class.service.kind, Kind::FqCodel(_)) {
+            let leaves = leaves.get_or_insert(node.first.0..0);
+            leaves.end = leaves.end.max(node.first.0 + class.leaf_count());
+        }
+    });
+    leaves.unwrap_or_default()
 }
 
 /// Whether `class` or one below it runs `fq_codel`.

@@ -174,11 +174,9 @@ impl<F: Frame> Shaper<F> {
 
     /// Counts the frames that were dropped since the last call, and hands them to `dropped`.
     #[inline]
-    pub fn take_dropped(&mut self, mut dropped: impl FnMut(F, &Packet, DropReason)) {
-        self.link.take_dropped(|frame, packet, reason| {
-            self.ledger.discard(packet, reason);
-            dropped(frame, packet, reason);
-        });
+    pub fn take_dropped(&mut self, dropped: impl FnMut(F, &Packet, DropReason)) {
+        let count = |like: &_, reason, packets| self.ledger.discard(like, reason, packets);
+        self.link.count_dropped(count, dropped);
     }
 
     #[cold]

@@ -52,7 +52,7 @@ fn order_is_kept_and_only_floods_lose_as_the_sender_falls_behind_and_catches_up(
         let mut rng = fastrand::Rng::with_seed(1);
         let (mut fed, mut latest) = ([(0, 0), (1, 0)], [[0; 3]; 2]);
         let (mut taken, mut switches) = (0, 0);
-        let mut take = |convoy: &mut Convoy<Tag>| {
+        let mut check = |convoy: &mut Convoy<Tag>| {
             convoy.describe();
             for (&(feeder, serial), packet) in
                 convoy.burst.payloads.iter().zip(&convoy.burst.packets)
@@ -62,6 +62,12 @@ fn order_is_kept_and_only_floods_lose_as_the_sender_falls_behind_and_catches_up(
             }
             taken += convoy.len() as u64;
             convoy.clear();
+        };
+        let mut next = 0;
+        let mut drain = |most| {
+            lanes.drain(&mut next, most, |convoys| {
+                convoys.iter_mut().for_each(|it| check(it))
+            })
         };
         for turn in 0..8000 {
             let (now, index) = (turn * MICROSECOND, rng.usize(..2));
@@ -75,10 +81,10 @@ fn order_is_kept_and_only_floods_lose_as_the_sender_falls_behind_and_catches_up(
             } else {
                 rng.u8(..5)
             };
-            (0..drains).for_each(|_| _ = lanes.drain(&mut take));
+            (0..drains).for_each(|_| _ = drain(rng.usize(1..=MOST_BURSTS)));
         }
         feeders.iter_mut().for_each(|feeder| feeder.close(&ledger));
-        while lanes.drain(&mut take) {}
+        while drain(1) {}
         assert!(lanes.is_spent() && switches >= 30, "{switches}");
 
         let lost = |class: u32| {

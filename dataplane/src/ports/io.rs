@@ -50,18 +50,29 @@ impl Inlet {
     pub fn receive(&mut self, now: Nanos, frames: &mut ArrayVec<Mbuf, BURST>) {
         self.receive_alone(now, frames);
         if self.shared_pool.is_some() && !frames.is_empty() {
-            let upcoming = self.upcoming();
+            let upcoming = self.upcoming(frames.len());
             (0..frames.len()).for_each(|index| upcoming.prefetch(index));
+            self.claim_upcoming(frames.len());
         }
     }
 
-    /// The buffers that the next frames will be put in, if another core has had them.
+    /// The buffers that the next `count` frames will be put in, if another core has had them.
     #[inline]
-    pub(crate) fn upcoming(&self) -> Upcoming {
-        (self.shared_pool).map_or(Upcoming::NONE, |pool| pool.upcoming(!self.prefetches))
+    pub(crate) fn upcoming(&self, count: usize) -> Upcoming {
+        (self.shared_pool).map_or(Upcoming::NONE, |pool| {
+            pool.upcoming(count, !self.prefetches)
+        })
     }
 
-    /// As [`Self::receive`], for a caller that prefetches [`Self::upcoming`] itself.
+    /// Waits for those, if the driver will write all of their headers. A NIC's writes less.
+    #[inline]
+    pub(crate) fn claim_upcoming(&self, count: usize) {
+        if let Some(pool) = self.shared_pool.filter(|_| !self.prefetches) {
+            pool.claim_upcoming(count);
+        }
+    }
+
+    /// As [`Self::receive`], for a caller that fetches [`Self::upcoming`] itself.
     #[inline]
     pub(crate) fn receive_alone(&mut self, now: Nanos, frames: &mut ArrayVec<Mbuf, BURST>) {
         let most = self.source.as_mut().map_or(BURST, |source| source.due(now));
@@ -125,12 +136,12 @@ pub struct Outlet {
 }
 
 impl Outlet {
-    /// Starts to bring into the cache what the driver will read of `frames`.
+    /// Brings into the cache what the driver will read of `frames`.
     #[inline]
-    pub fn prefetch(&self, frames: &[Mbuf]) {
+    pub fn fetch(&self, frames: &[Mbuf]) {
         match self.copies {
-            true => frames.iter().for_each(Mbuf::prefetch_whole),
-            false => frames.iter().for_each(Mbuf::prefetch_header),
+            true => Mbuf::fetch_whole(frames),
+            false => Mbuf::fetch_headers(frames),
         }
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use dpdk::Mbuf;
 use weir_engine::{Classifier, Ledger};
-use weir_schedulers::{BURST, Burst, DropReason, Nanos, Sorter};
+use weir_schedulers::{Burst, DropReason, Nanos, Sorter};
 
 use crate::Convoy;
 use crate::lanes::Feeder;
@@ -46,27 +46,14 @@ impl Receiver {
         }
     }
 
-    /// Fills `convoys`, which are empty, for as long as bursts come full. Returns those that it used.
+    /// Fills `convoy`, which is empty, and returns with how many packets.
     #[inline]
-    pub fn poll_many<'a>(
-        &mut self,
-        now: Nanos,
-        turn: &mut Turn,
-        convoys: &'a mut [Convoy],
-    ) -> &'a mut [Convoy] {
-        let mut count = 0;
-        for convoy in &mut *convoys {
-            self.receive(now, turn, convoy);
-            if convoy.is_empty() {
-                break;
-            }
+    pub fn poll(&mut self, now: Nanos, turn: &mut Turn, convoy: &mut Convoy) -> usize {
+        self.receive(now, turn, convoy);
+        if !convoy.is_empty() {
             self.classify(now, convoy, |_| ());
-            count += 1;
-            if convoy.len() < BURST {
-                break;
-            }
         }
-        &mut convoys[..count]
+        convoy.len()
     }
 
     #[inline]
@@ -112,12 +99,16 @@ impl Task for LaneReceiver {
             turn.changed = true;
         }
         receiver.receive(now, turn, convoy);
-        if !convoy.is_empty() {
-            // To fetch them all at once would stall this core for a sixth of its time.
-            let upcoming = receiver.inlet.upcoming();
+        let count = convoy.len();
+        if count > 0 {
+            // What comes during this work need not be waited for after it.
+            let upcoming = receiver.inlet.upcoming(count);
             receiver.classify(now, convoy, move |index| upcoming.prefetch(index));
         }
         feeder.feed(now, convoy, &receiver.intake.ledger);
+        if count > 0 {
+            receiver.inlet.claim_upcoming(count);
+        }
     }
 
     fn close(mut self: Box<Self>) -> u64 {

@@ -1,6 +1,6 @@
 //! Admits, schedules, paces and transmits the packets of one link.
 
-use std::slice;
+use std::borrow::BorrowMut;
 use std::sync::Arc;
 
 use arrayvec::ArrayVec;
@@ -28,7 +28,8 @@ const CACHED_PACKETS: u32 = 2048;
 pub(crate) enum Upstream {
     /// Its own receiver, in `single_core` mode, and room for what that brings.
     Port(Box<Receiver>, Box<[Convoy; MOST_BURSTS]>),
-    Lanes(Arc<Lanes>),
+    /// With the lane whose turn is next.
+    Lanes(Arc<Lanes>, usize),
 }
 
 /// What a reload replaces of an [`Upstream`].
@@ -62,13 +63,14 @@ impl Sender {
         outlet: Outlet,
         mailbox: Arc<Mailbox<Order>>,
     ) -> Self {
-        let remote = matches!(upstream, Upstream::Lanes(_));
         let egress = Egress {
             shaper,
-            outlet,
+            exit: Exit {
+                outlet,
+                remote: matches!(upstream, Upstream::Lanes(..)),
+            },
             outbox: Burst::new(),
             trash: Trash::default(),
-            remote,
         };
         Self {
             upstream,
@@ -118,7 +120,7 @@ impl Upstream {
             (Self::Port(receiver, _), Supply::Intake(new)) => {
                 std::mem::swap(&mut receiver.intake, new)
             }
-            (Self::Lanes(lanes), Supply::Lanes(new)) if lanes.is_spent() => {
+            (Self::Lanes(lanes, _), Supply::Lanes(new)) if lanes.is_spent() => {
                 std::mem::swap(lanes, new)
             }
             _ => return false,
@@ -134,43 +136,51 @@ impl Task for Sender {
             turn.changed = true;
         }
         let egress = &mut self.egress;
-        // One burst out for each that came in, and one more, or a queue could never drain.
+        let most = egress.shaper.appetite();
+        // One burst out for each that comes in, and one more, or a queue could never drain.
         let mut due = 2;
         match &mut self.upstream {
             Upstream::Port(receiver, convoys) => {
-                let convoys =
-                    receiver.poll_many(now, turn, &mut convoys[..egress.shaper.appetite()]);
-                if let [convoy] = convoys {
-                    egress.admit(now, convoy);
-                } else if !convoys.is_empty() {
-                    (egress.shaper).enqueue_convoys(now, convoys, egress.trash.bin());
-                    due = convoys.len() + 1;
+                let mut count = 0;
+                for convoy in &mut convoys[..most] {
+                    // The port then fills buffers that have just been freed, and are in the cache.
+                    if most > 1 {
+                        egress.transmit(now, turn);
+                    }
+                    let received = receiver.poll(now, turn, convoy);
+                    count += usize::from(received > 0);
+                    if received < BURST {
+                        break;
+                    }
                 }
+                egress.admit(now, &mut convoys[..count]);
             }
-            Upstream::Lanes(lanes) => {
-                let fed = lanes.drain(|convoy| {
-                    // The receiver may have read the clock since this turn began.
-                    now = convoy.ends().map_or(now, |[_, last]| last.arrival.max(now));
-                    egress.admit(now, convoy);
-                    egress.transmit(now, turn);
+            Upstream::Lanes(lanes, next) => {
+                turn.worked |= lanes.drain(next, most, |convoys| {
+                    for [_, last] in convoys.iter().filter_map(|convoy| convoy.ends()) {
+                        // The receiver may have read the clock since this turn began.
+                        now = now.max(last.arrival);
+                    }
+                    egress.admit(now, convoys);
+                    due = convoys.len() + 1;
                 });
-                turn.worked |= fed;
             }
         }
         while due > 0 && egress.transmit(now, turn) {
             due -= 1;
         }
         // While packets flow it is emptied as it fills, which takes fewer calls into DPDK.
-        if !turn.worked || egress.shaper.queued() > CACHED_PACKETS {
+        if !turn.worked || egress.is_cold() {
             egress.trash.empty();
         }
     }
 
     fn close(mut self: Box<Self>) -> u64 {
         let Egress { shaper, trash, .. } = &mut self.egress;
-        if let Upstream::Lanes(lanes) = &self.upstream {
-            while lanes.drain(|convoy| {
-                shaper.enqueue_convoys(dpdk::os::now(), slice::from_mut(convoy), trash.bin())
+        if let Upstream::Lanes(lanes, next) = &mut self.upstream {
+            let now = dpdk::os::now();
+            while lanes.drain(next, 1, |convoys| {
+                shaper.enqueue_convoys(now, convoys, trash.bin())
             }) {}
         }
         self.egress.outbox.len() as u64 + self.egress.shaper.close()
@@ -181,46 +191,43 @@ impl Task for Sender {
 #[derive(Debug)]
 struct Egress {
     shaper: Shaper<Mbuf>,
-    outlet: Outlet,
+    exit: Exit,
     /// What the link has been charged for and the port has not yet taken.
     outbox: Burst<Mbuf>,
     trash: Trash,
-    /// Whether another core has the mbufs in its cache.
-    remote: bool,
 }
 
 impl Egress {
-    /// Takes all the packets of `convoy`. On an idle link they go straight out.
+    /// Takes all the packets of `convoys`. On an idle link they go straight out.
     #[inline]
-    fn admit(&mut self, now: Nanos, convoy: &mut Convoy) {
-        if convoy.is_empty() {
-            return;
+    fn admit(&mut self, now: Nanos, convoys: &mut [impl BorrowMut<Convoy>]) {
+        if let [convoy] = convoys
+            && self.outbox.is_empty()
+        {
+            let convoy = convoy.borrow_mut();
+            let port = |frames: &mut _| _ = self.exit.send(frames, false);
+            if self.shaper.bypass_convoy(now, convoy, port) {
+                if !convoy.is_empty() {
+                    std::mem::swap(&mut self.outbox, &mut convoy.burst);
+                }
+                return;
+            }
         }
-        if self.remote {
-            convoy.burst.payloads.iter().for_each(Mbuf::prefetch_header);
+        if !convoys.is_empty() {
+            self.shaper.enqueue_convoys(now, convoys, self.trash.bin());
         }
-        let port = |frames: &mut _| _ = self.outlet.send(frames);
-        if !(self.outbox.is_empty() && self.shaper.bypass_convoy(now, convoy, port)) {
-            self.shaper
-                .enqueue_convoys(now, slice::from_mut(convoy), self.trash.bin());
-        } else if !convoy.is_empty() {
-            std::mem::swap(&mut self.outbox, &mut convoy.burst);
-        }
+    }
+
+    #[inline]
+    fn is_cold(&self) -> bool {
+        self.shaper.queued() > CACHED_PACKETS
     }
 
     /// Sends up to a burst, and returns whether more may be due at once.
     #[inline]
     fn transmit(&mut self, now: Nanos, turn: &mut Turn) -> bool {
-        let cold = self.shaper.queued() > CACHED_PACKETS;
-        if cold {
-            self.trash.0.iter().for_each(Mbuf::prefetch_header);
-        }
-        let port = |frames: &mut ArrayVec<Mbuf, BURST>| {
-            if cold {
-                self.outlet.prefetch(frames);
-            }
-            self.outlet.send(frames)
-        };
+        let cold = self.is_cold();
+        let port = |frames: &mut _| self.exit.send(frames, cold);
         let (poll, taken) = (self.shaper).transmit(now, &mut self.outbox, port, self.trash.bin());
         turn.worked |= taken > 0;
         turn.due = turn.due.min(match poll {
@@ -230,6 +237,26 @@ impl Egress {
             Poll::Empty => Nanos::MAX,
         });
         taken == BURST
+    }
+}
+
+/// A port, which is spared its cache misses: they overlap far better here than in its driver.
+#[derive(Debug)]
+struct Exit {
+    outlet: Outlet,
+    /// Whether another core has the mbufs in its cache.
+    remote: bool,
+}
+
+impl Exit {
+    #[inline]
+    fn send(&mut self, frames: &mut ArrayVec<Mbuf, BURST>, cold: bool) -> usize {
+        if cold {
+            self.outlet.fetch(frames);
+        } else if self.remote {
+            Mbuf::fetch_headers(frames);
+        }
+        self.outlet.send(frames)
     }
 }
 

@@ -79,12 +79,18 @@ impl Cars {
         wire_bytes: &[u32; BURST],
         mut takes: impl FnMut(u32) -> bool,
     ) -> Self {
-        let (mut left, mut load) = (*self, Load::ZERO);
-        while !left.is_empty() && takes(wire_bytes[left.last()]) {
-            load += Load::packet(wire_bytes[left.last()]);
-            left.places ^= 1 << left.last();
+        // Some CPUs take ten times as long to find a highest bit as a lowest.
+        let (mut left, mut load) = (self.places.reverse_bits(), Load::ZERO);
+        while left != 0 {
+            let wire_bytes = wire_bytes[BURST - 1 - left.trailing_zeros() as usize];
+            if !takes(wire_bytes) {
+                break;
+            }
+            load += Load::packet(wire_bytes);
+            left &= left - 1;
         }
-        let part = Self::new(self.places ^ left.places, load);
+        let kept = u64::MAX.unbounded_shr(left.trailing_zeros());
+        let part = Self::new(self.places & !kept, load);
         self.remove(part);
         part
     }

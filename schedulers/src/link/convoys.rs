@@ -1,52 +1,49 @@
 //! A link's ways in for a [`Convoy`], and its way out for trains.
 
+use std::borrow::BorrowMut;
+
 use arrayvec::ArrayVec;
 
 use super::{Link, MOST_BURSTS, Poll, take};
-use crate::queue::{PacketId, TRAINS};
-use crate::{BURST, Burst, Convoy, Load, Nanos, Packet, Sorter};
+use crate::{BURST, Burst, Convoy, Load, Nanos, Packet};
 
 impl<P> Link<P> {
     /// How many bursts it would best be given at once, if so many are waiting to be received.
     ///
-    /// Among dozens of classes a burst has a packet or two for each, and the work for each class
-    /// outweighs the rest. It asks for no more than it holds, so the wire does not idle meanwhile.
+    /// What is done once for a class or for a turn is then spread over more packets. It asks for no
+    /// more than it holds, so the wire does not idle meanwhile. During a switch it asks for one, so
+    /// that [`Self::settle`] gains on a flood.
     #[inline]
     pub fn appetite(&self) -> usize {
-        match self.schedule.takes_trains && self.schedule.control.index() > Sorter::MOST_LEAVES {
-            true => (self.queued() as usize / BURST).clamp(1, MOST_BURSTS),
-            false => 1,
+        match self.handover {
+            None => (self.queued() as usize / BURST).clamp(1, MOST_BURSTS),
+            Some(_) => 1,
         }
     }
 
     /// As [`Self::enqueue`], for up to [`crate::MOST_BURSTS`] convoys. Trains stay whole where the
     /// discipline can queue them.
     #[inline]
-    pub fn enqueue_convoys(&mut self, now: Nanos, convoys: &mut [Convoy<P>]) {
-        if convoys.len() > 1 && self.schedule.takes_trains {
-            convoys.iter_mut().for_each(Convoy::describe);
-            let packets = convoys.iter().map(Convoy::len).sum();
-            return self.enqueue_bursts(now, packets, convoys.iter_mut().map(|c| &mut c.burst));
+    pub fn enqueue_convoys(&mut self, now: Nanos, convoys: &mut [impl BorrowMut<Convoy<P>>]) {
+        let mut convoys: ArrayVec<&mut Convoy<P>, MOST_BURSTS> =
+            convoys.iter_mut().map(BorrowMut::borrow_mut).collect();
+        if self.cx.store.sheds.suit(&convoys) && convoys.iter().all(|c| self.takes_trains_of(c)) {
+            return self.enqueue_trains(now, &mut convoys);
         }
-        for convoy in convoys {
-            if self.cx.store.sheds.suit(convoy) && self.takes_trains_of(convoy) {
-                self.enqueue_trains(now, convoy);
-            } else {
-                convoy.describe();
-                self.enqueue(now, &mut convoy.burst);
-            }
-        }
+        convoys.iter_mut().for_each(|convoy| convoy.describe());
+        let packets = convoys.iter().map(|convoy| convoy.len()).sum();
+        self.enqueue_bursts(now, packets, convoys.iter_mut().map(|c| &mut c.burst));
     }
 
     #[inline]
-    fn enqueue_trains(&mut self, now: Nanos, convoy: &mut Convoy<P>) {
+    fn enqueue_trains(&mut self, now: Nanos, convoys: &mut [&mut Convoy<P>]) {
         self.cx.now = self.cx.now.max(now);
-        let mut ids = [PacketId::SPARE; TRAINS];
-        let count = (self.cx.store).load_trains(&mut self.payloads, convoy, &mut ids);
-        self.schedule.root.enqueue(&mut self.cx, &ids[..count]);
-        if self.queued() > self.capacity {
-            self.make_room();
+        // The last first, as each train goes in at the front of its class's batch.
+        for convoy in convoys.iter_mut().rev() {
+            self.cx.store.load_trains(&mut self.payloads, convoy);
         }
+        self.schedule.root.enqueue(&mut self.cx, &[]);
+        self.keep_within_capacity();
     }
 
     /// As [`Self::bypass`].

@@ -20,9 +20,7 @@ impl<P> Link<P> {
             self.enqueue_mixed(last);
         }
         self.free.truncate(last);
-        if self.queued() > self.capacity {
-            self.make_room();
-        }
+        self.keep_within_capacity();
     }
 
     /// As [`Self::dequeue`], but for one packet at most, which it gives to `sent` with its start.

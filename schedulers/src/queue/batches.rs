@@ -15,7 +15,7 @@ pub(super) struct Lanes {
     heads: [PacketId; LANES],
     tallies: [u64; LANES],
     /// The lanes that the link has already sorted the present burst into, if it has.
-    sorted: u64,
+    pub sorted: u64,
 }
 
 impl Lanes {
@@ -27,18 +27,18 @@ impl Lanes {
         }
     }
 
-    /// Links a packet in at the front of `lane`.
+    /// Links a packet or a train in at the front of `lane`.
     #[inline(always)]
-    fn add(
+    pub fn add(
         &mut self,
         slots: &mut [Slot],
         next: &mut [PacketId],
         lane: usize,
         id: PacketId,
-        wire_bytes: u32,
+        load: Load,
     ) {
         let lane = lane % LANES;
-        self.tallies[lane] += (u64::from(wire_bytes) << BYTES_SHIFT) + 1;
+        self.tallies[lane] += (load.bytes << BYTES_SHIFT) + u64::from(load.packets);
         let following = std::mem::replace(&mut self.heads[lane], id);
         next[id.index()] = following;
         slots[following.index()].previous = id;
@@ -56,7 +56,7 @@ fn anchor(slots: usize, lane: usize) -> PacketId {
 pub(crate) struct Batches<'a> {
     first: ClassId,
     lanes: u64,
-    /// Trains, or packets that were not worth sorting or have too many classes: each is a batch.
+    /// Packets that were not worth sorting or have too many classes: each is a batch.
     singles: &'a [PacketId],
 }
 
@@ -66,7 +66,6 @@ impl<'a> Batches<'a> {
     pub fn new(store: &mut Store, ids: &'a [PacketId], first: ClassId, classes: usize) -> Self {
         let (lanes, singles) = match std::mem::take(&mut store.lanes.sorted) {
             0 if ids.len() == 1 || classes > LANES => (0, ids),
-            0 if ids.first().is_some_and(|&id| store.sheds.is_train(id)) => (0, ids),
             0 => (sort(store, ids, first), &[][..]),
             sorted => (sorted, &[][..]),
         };
@@ -82,17 +81,7 @@ impl<'a> Batches<'a> {
     pub fn next(&mut self, store: &mut Store) -> Option<(ClassId, Queue)> {
         if self.lanes == 0 {
             let &id = self.singles.split_off_first()?;
-            let (class, mut batch) = (store[id].class, Queue::of_one(store, id));
-            // A lane between cores gathers several trains of one class.
-            while let [next, rest @ ..] = self.singles
-                && store.sheds.is_train(*next)
-                && store[*next].class == class
-            {
-                let train = Queue::of_one(store, *next);
-                batch.append(store, train);
-                self.singles = rest;
-            }
-            return Some((class, batch));
+            return Some((store[id].class, Queue::of_one(store, id)));
         }
         let lane = self.lanes.trailing_zeros() as usize;
         self.lanes &= self.lanes - 1;
@@ -111,13 +100,9 @@ impl<'a> Batches<'a> {
 }
 
 impl Queue {
-    /// A queue of one packet, or one train.
     #[inline]
-    fn of_one(store: &mut Store, id: PacketId) -> Self {
-        let load = match store.sheds.is_train(id) {
-            true => store.sheds.train(id).0.load(),
-            false => Load::packet(store[id].wire_bytes),
-        };
+    fn of_one(store: &Store, id: PacketId) -> Self {
+        let load = Load::packet(store[id].wire_bytes);
         let (head, tail) = (id, id);
         Self { head, tail, load }
     }
@@ -133,7 +118,7 @@ fn sort(store: &mut Store, ids: &[PacketId], first: ClassId) -> u64 {
     for &id in ids.iter().rev() {
         let packet = slots[id.index()].packet;
         let lane = (packet.class.0 - first.0) as usize % LANES;
-        lanes.add(slots, next, lane, id, packet.wire_bytes);
+        lanes.add(slots, next, lane, id, Load::packet(packet.wire_bytes));
         touched |= 1 << lane;
     }
     touched
@@ -192,7 +177,7 @@ fn load<const SORT: bool, P>(
         std::mem::forget(payloads[id.index()].replace(payload));
         highest = highest.max(class);
         if SORT {
-            lanes.add(slots, next, class.index(), id, wire_bytes);
+            lanes.add(slots, next, class.index(), id, Load::packet(wire_bytes));
         }
     }
     burst.packets.clear();

@@ -6,14 +6,14 @@
 
 use arrayvec::ArrayVec;
 
-use super::{PacketId, Store};
+use super::{LANES, PacketId, Store};
 use crate::convoy::{Cars, park};
 use crate::{BURST, Convoy, DropReason, Packet};
 
 /// Trains that are shorter than this on average cost more than their packets would.
 const LEAST_CARS: usize = 3;
 /// The slots for a shed's trains.
-pub(crate) const TRAINS: usize = (BURST / LEAST_CARS).next_power_of_two();
+const TRAINS: usize = (BURST / LEAST_CARS).next_power_of_two();
 /// A convoy with fewer packets would gain little, and hold a whole shed.
 const LEAST_PACKETS: usize = 8;
 /// A shed is held until its last packet leaves, so there is one for every half a burst that the
@@ -82,11 +82,12 @@ impl Sheds {
         self.held - self.held_dropped
     }
 
-    /// Whether a shed is free, and `convoy` is worth it.
+    /// Whether a shed is free for each of `convoys`, and each is worth one.
     #[inline]
-    pub fn suit<P>(&self, convoy: &Convoy<P>) -> bool {
-        let least = LEAST_PACKETS.max(LEAST_CARS * convoy.trains.len());
-        convoy.len() >= least && !self.free.is_empty()
+    pub fn suit<P>(&self, convoys: &[&mut Convoy<P>]) -> bool {
+        let is_worth =
+            |it: &&mut Convoy<P>| it.len() >= LEAST_PACKETS.max(LEAST_CARS * it.trains.len());
+        convoys.len() <= self.free.len() && convoys.iter().all(is_worth)
     }
 
     #[inline]
@@ -159,9 +160,7 @@ impl Sheds {
 /// As arguments, the two are known not to overlap, and the length stays in a register.
 #[inline]
 fn move_out<P>(payloads: &mut [Option<P>; BURST], cars: Cars, out: &mut ArrayVec<P, BURST>) {
-    for place in cars.places() {
-        out.push(take(payloads, place));
-    }
+    out.extend(cars.places().map(|place| take(payloads, place)));
 }
 
 #[inline]
@@ -170,31 +169,29 @@ fn take<P>(payloads: &mut [Option<P>; BURST], place: usize) -> P {
 }
 
 impl Store {
-    /// Empties `convoy` into a shed, which must suit it, gives `ids` its trains, and
-    /// returns how many they are.
+    /// Empties `convoy` into a shed, which must suit it, and puts its trains at the front of the
+    /// [`super::Batches`] that the root discipline must then take.
     #[inline]
-    pub fn load_trains<P>(
-        &mut self,
-        payloads: &mut [Option<P>],
-        convoy: &mut Convoy<P>,
-        ids: &mut [PacketId; TRAINS],
-    ) -> usize {
+    pub fn load_trains<P>(&mut self, payloads: &mut [Option<P>], convoy: &mut Convoy<P>) {
         let sheds = &mut self.sheds;
         let number = sheds.free.pop().expect("a shed is free") as usize;
-        let (first, count) = (sheds.first_train + number * TRAINS, convoy.trains.len());
+        let first = sheds.first_train + number * TRAINS;
         sheds.held += convoy.len() as u32;
         let shed = &mut sheds.sheds[number];
         (shed.held, shed.wire_bytes) = (convoy.len() as u32, convoy.wire_bytes);
-        let (slots, ids) = (&mut self.slots[first..][..count], &mut ids[..count]);
-        for (index, train) in convoy.trains.iter().enumerate() {
-            ids[index] = PacketId((first + index) as u32);
+        let (slots, next) = (&mut *self.slots, &mut *self.next);
+        for (index, train) in convoy.trains.iter().enumerate().rev() {
+            let (id, lane) = (PacketId((first + index) as u32), train.like.class.index());
             shed.cars[index % TRAINS] = train.cars;
-            slots[index].packet = train.like;
-            slots[index].packet.wire_bytes = convoy.wire_bytes[train.cars.first()];
+            slots[id.index()].packet = Packet {
+                wire_bytes: convoy.wire_bytes[train.cars.first()],
+                ..train.like
+            };
+            self.lanes.add(slots, next, lane, id, train.load());
+            self.lanes.sorted |= 1 << (lane % LANES);
         }
         convoy.trains.clear();
         park(&mut convoy.burst.payloads, sheds.payloads(number, payloads));
-        count
     }
 
     /// Shows `each` the descriptors of `cars`, which have just left the train `id`.
@@ -208,14 +205,16 @@ impl Store {
         }
     }
 
-    /// Hands over the packets that have been dropped from trains.
+    /// As [`crate::Link::count_dropped`], for the packets that have been dropped from trains.
     #[inline]
     pub fn take_dropped_cars<P>(
         &mut self,
         payloads: &mut [Option<P>],
+        mut count: impl FnMut(&Packet, DropReason, u32),
         mut each: impl FnMut(P, &Packet, DropReason),
     ) {
         while let Some((id, cars, reason)) = self.sheds.dropped.pop() {
+            count(&self[id], reason, cars.load().packets);
             let shed = self.sheds.shed_of(id);
             let payloads = self.sheds.payloads(shed, payloads);
             self.describe(id, cars, |place, packet| {

@@ -15,7 +15,7 @@ use crate::{BURST, DropReason, Load, Nanos};
 const AHEAD: usize = 16;
 
 impl Tree {
-    /// Takes in up to a burst, or any number in batches.
+    /// Takes in up to [`crate::MOST_BURSTS`], and then drops what is too much.
     #[inline]
     pub(super) fn admit(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
         let root = &mut self.scopes[ROOT_SCOPE];
@@ -23,52 +23,57 @@ impl Tree {
         if root.load.is_empty() {
             self.busy_since = cx.now;
         }
-        let mut queued = arrivals.len();
+        let mut queued = 0;
         if self.batched {
             self.queue_batches(cx, arrivals);
-        } else if self.is_express_open(cx, arrivals.len()) {
-            let others = self.send_express(cx, arrivals);
-            self.queue(cx, &others);
-            queued = others.len();
         } else {
-            self.queue(cx, arrivals);
+            for burst in arrivals.chunks(BURST) {
+                queued += if self.is_express_open(cx, burst.len()) {
+                    let others = self.send_express(cx, burst);
+                    self.queue(cx, &others, queued)
+                } else {
+                    self.queue(cx, burst, queued)
+                };
+            }
         }
         self.trim_root(cx, queued);
     }
 
-    /// Queues arrivals in stages, each a short loop over the burst, so that their cache misses
-    /// overlap.
-    fn queue(&mut self, cx: &mut Context, arrivals: &[PacketId]) {
+    /// Queues up to a burst in stages, each a short loop, so that their cache misses overlap. Notes
+    /// their leaves among the recent ones from `start` on, and returns how many.
+    fn queue(&mut self, cx: &mut Context, arrivals: &[PacketId], start: usize) -> usize {
         let (first, slots) = (self.site.node.first.0, cx.store.slots());
-        for (leaf, &id) in self.recent.iter_mut().zip(arrivals) {
+        let end = start + arrivals.len();
+        for (leaf, &id) in self.recent[start..].iter_mut().zip(arrivals) {
             *leaf = slots[id.index()].packet.class.0 - first;
         }
-        for &leaf in &self.recent[..arrivals.len().min(AHEAD)] {
+        for &leaf in &self.recent[start..end.min(start + AHEAD)] {
             self.members.prefetch(leaf);
         }
-        let (mut done, mut woken, mut prefetched) = (0, Gathered::EMPTY, false);
-        while let Some(&id) = arrivals.get(done) {
-            if self.members[self.recent[done]].easy_packets != 0 {
+        let (mut next, mut woken, mut prefetched) = (start, Gathered::EMPTY, false);
+        while next < end {
+            let (ids, leaves) = (&arrivals[next - start..], &self.recent[next..end]);
+            if self.members[leaves[0]].easy_packets != 0 {
                 let (members, store) = (&mut self.members.0, cx.store.slots_and_links());
-                let (ids, leaves) = (&arrivals[done..], &self.recent[done..]);
                 let queued = queue_easy(members, store, ids, leaves, &mut woken);
                 self.scopes[ROOT_SCOPE].load += queued;
-                done += queued.packets as usize;
+                next += queued.packets as usize;
                 if !queued.is_empty() {
                     continue;
                 }
             }
-            if !prefetched && self.members[self.recent[done]].holds == Holds::Leaf {
-                self.prefetch_flows(cx, &arrivals[done..], &self.recent[done..]);
+            if !prefetched && self.members[leaves[0]].holds == Holds::Leaf {
+                self.prefetch_flows(cx, ids, leaves);
                 prefetched = true;
             }
-            self.members.prefetch(self.recent[(done + AHEAD) % BURST]);
-            self.recent[done] = self.admit_one(cx, id);
-            done += 1;
+            self.members.prefetch(leaves[AHEAD.min(leaves.len() - 1)]);
+            self.recent[next] = self.admit_one(cx, ids[0]);
+            next += 1;
         }
         self.wake_leaves(woken.as_slice(), cx.now);
-        let recent = &self.recent[..arrivals.len()];
+        let recent = &self.recent[start..end];
         self.scopes[ROOT_SCOPE].note_arrivals(recent, held(&self.members, &self.leaves));
+        arrivals.len()
     }
 
     /// Starts to bring into the cache what those `arrivals` need whose `leaves` are flow queues.

@@ -47,7 +47,7 @@ impl Tree {
             alarms: Table(Vec::new()),
             wheel: Wheel::new(2 * members as u32),
             scopes: Table(Vec::new()),
-            recent: [0; BURST],
+            recent: [0; _],
             chains: [Chain::default(); BURST],
             busy_since: 0,
             batched: false,

@@ -4,7 +4,7 @@ use super::member::{Holds, Leaf};
 use super::{ROOT_SCOPE, Tree, held};
 use crate::context::Context;
 use crate::discipline::Discipline;
-use crate::{DropReason, Load};
+use crate::{BURST, DropReason, Load};
 
 /// A shorter burst comes from a core that has the time to drop from the very longest queues.
 const LEAST_BURST: usize = 8;
@@ -75,7 +75,7 @@ impl Tree {
     fn shed_recent(&mut self, cx: &mut Context, arrivals: usize) {
         let root = &mut self.scopes[ROOT_SCOPE];
         let half = root.greatest_length(held(&self.members, &self.leaves)) / 2;
-        for index in 0..arrivals {
+        for index in (0..arrivals).rev() {
             let leaf = self.recent[index];
             if self.scopes[ROOT_SCOPE].length(self.held(leaf)) <= half {
                 continue;
@@ -109,7 +109,7 @@ impl Tree {
         }
         let recent = arrival
             .as_ref()
-            .map_or(&self.recent[..], std::slice::from_ref);
+            .map_or(&self.recent[..BURST], std::slice::from_ref);
         let leaf = self.scopes[scope].longest(recent, held(&self.members, &self.leaves));
         self.shed_from(cx, leaf, reason);
         let left = self.held(leaf);

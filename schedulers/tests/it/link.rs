@@ -59,3 +59,30 @@ fn a_removed_class_drains_beside_a_busy_one() {
     lab.run_for(200 * MILLISECOND);
     assert_eq!(lab.class(ClassId::RETIRED.0).sent.len(), 50);
 }
+
+#[test]
+fn a_switch_ends_under_a_flood_of_all_that_the_link_asks_for() {
+    for leaves in [1, 40] {
+        let spec = usual(Kind::Drr, leaves, 8 * MBIT).packets(2000);
+        let schedule = || Schedule::new(&spec, rate(8 * MBIT), FRAME_BYTES);
+        let mut link = Link::new(schedule(), 10_000, Timing::LIVE);
+        let flood = |link: &mut Link<()>| {
+            let mut convoys: Vec<_> = (0..link.appetite()).map(|_| Convoy::new()).collect();
+            for convoy in &mut convoys {
+                (0..BURST).for_each(|_| convoy.burst.push((), Packet::new(0, 100, ClassId(0))));
+            }
+            link.enqueue_convoys(0, &mut convoys);
+            link.take_dropped(|_, _, _| ());
+        };
+        (0..40).for_each(|_| flood(&mut link));
+        let heirs: Vec<_> = (0..spec.leaves()).map(ClassId).collect();
+        link.switch(schedule(), ClassMap::new(&heirs, spec.leaves()));
+        let ends = (0..100).any(|_| {
+            flood(&mut link);
+            let old = link.settle(0);
+            link.take_dropped(|_, _, _| ());
+            old.is_some()
+        });
+        assert!(ends, "{leaves} classes");
+    }
+}

@@ -185,10 +185,10 @@ impl Row {
     }
 
     #[inline]
-    pub fn discard(&self, packet: &Packet, reason: DropReason) {
-        self.cold.drops[reason as usize].add(1);
-        if packet.flags.any(Flags::EXCESS) {
-            self.cold.excess_dropped.add(1);
+    pub fn discard(&self, like: &Packet, reason: DropReason, packets: u64) {
+        self.cold.drops[reason as usize].add(packets);
+        if like.flags.any(Flags::EXCESS) {
+            self.cold.excess_dropped.add(packets);
         }
     }
 

@@ -91,7 +91,7 @@ impl<'a, const RULES: bool, const FLOWS: bool, const SUBSCRIBERS: bool>
                 Some(plain) => findings.note(index, |packet| {
                     pass.describe(index, &plain, length, lookups, packet);
                 }),
-                None => others |= 1 << index,
+                None => others |= unusual(index),
             }
         }
         if others != 0 {
@@ -151,6 +151,13 @@ impl<'a, const RULES: bool, const FLOWS: bool, const SUBSCRIBERS: bool>
             lookups.add(index, plain);
         }
     }
+}
+
+/// The bit of the frame at `index`. Only as a call does it keep its branch out of the plain frames' way.
+#[cold]
+#[inline(never)]
+fn unusual(index: usize) -> u64 {
+    1 << index
 }
 
 #[inline(always)]

@@ -78,7 +78,12 @@ impl<'a> PlainV4<'a> {
     #[inline(always)]
     pub fn untagged(bytes: &'a [u8], length: u32) -> Option<Self> {
         let start: &[u8; 14 + 24] = bytes.first_chunk()?;
-        if [start[12], start[13]] != ethertype::IPV4.to_be_bytes() {
+        // One comparison checks the EtherType, the version and both bounds of the total length.
+        const LEAST: u64 = (ethertype::IPV4 as u64) << 32 | 0x45 << 24 | 24;
+        let fields = u64::from_be_bytes(*start[10..].first_chunk()?) & 0xffff_ff00_ffff;
+        let room = u16::try_from(length.wrapping_sub(14 + 24)).ok()?;
+        if fields.wrapping_sub(LEAST) > room.into() || control::may_be_port([start[36], start[37]])
+        {
             return None;
         }
         let link = Encapsulation {
@@ -87,7 +92,11 @@ impl<'a> PlainV4<'a> {
             version: Some(Version::V4),
             ..Encapsulation::default()
         };
-        Self::of(start, length, link)
+        Some(Self {
+            bytes: start,
+            link,
+            ip: start.last_chunk()?,
+        })
     }
 }
 

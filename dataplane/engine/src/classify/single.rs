@@ -15,7 +15,7 @@ impl Classifier {
     /// time nor on other frames.
     #[inline(always)]
     pub fn glance(&self, now: Nanos, bytes: &[u8], length: u32) -> Option<Packet> {
-        if self.subscribers.is_some() || self.treatments.is_some() {
+        if self.subscribers.is_some() || self.treatments.is_some() || !self.hashed_late.is_empty() {
             return None;
         }
         let by_tos = !self.has_rules && !self.hashes_flows && self.framing.cells == Cells::None;

@@ -1,5 +1,7 @@
 //! The live path's ways into a shaper and out of it, which keep trains whole.
 
+use std::borrow::BorrowMut;
+
 use arrayvec::ArrayVec;
 use weir_schedulers::{BURST, Burst, Convoy, DropReason, Nanos, Packet, Poll};
 
@@ -18,15 +20,11 @@ impl<F: Frame> Shaper<F> {
     pub fn enqueue_convoys(
         &mut self,
         now: Nanos,
-        convoys: &mut [Convoy<F>],
+        convoys: &mut [impl BorrowMut<Convoy<F>>],
         dropped: impl FnMut(F, &Packet, DropReason),
     ) {
-        if let [convoy] = convoys
-            && convoy.trains().is_empty()
-        {
-            return self.enqueue(now, &mut convoy.burst, dropped);
-        }
         for convoy in &*convoys {
+            let convoy: &Convoy<F> = convoy.borrow();
             self.ledger.take_trains(convoy.trains());
             if !convoy.burst.is_empty() {
                 self.ledger.take(&convoy.burst.packets);

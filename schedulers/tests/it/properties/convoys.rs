@@ -80,6 +80,9 @@ impl Twins {
     }
 
     fn arrive(&mut self, [plain, listed]: &mut [Seen; 2]) {
+        if self.rng.bool() && self.links[0].appetite() > 1 {
+            return self.arrive_together();
+        }
         let (mut burst, mut convoy) = self.draw();
         plain.passed = self.links[0].bypass(self.now, &burst.packets);
         listed.passed = self.links[1].bypass_convoy(self.now, &mut convoy);
@@ -87,6 +90,18 @@ impl Twins {
             self.links[0].enqueue(self.now, &mut burst);
             self.links[1].enqueue_convoys(self.now, &mut [convoy]);
         }
+    }
+
+    fn arrive_together(&mut self) {
+        let (mut plain, mut listed) = (Vec::new(), Vec::new());
+        for _ in 0..self.links[0].appetite() {
+            let ((burst, convoy), mut described) = (self.draw(), Convoy::new());
+            described.burst = burst;
+            plain.push(described);
+            listed.push(convoy);
+        }
+        self.links[0].enqueue_convoys(self.now, &mut plain);
+        self.links[1].enqueue_convoys(self.now, &mut listed);
     }
 
     fn serve(&mut self, seen: &mut [Seen; 2]) {
@@ -166,7 +181,13 @@ impl Twins {
         }
         for (link, seen) in self.links.iter_mut().zip(&mut seen) {
             seen.queued = link.queued();
-            link.take_dropped(|serial, packet, why| seen.dropped.push((serial, *packet, why)));
+            let mut counted = Vec::new();
+            link.count_dropped(
+                |like, why, packets| counted.extend((0..packets).map(|_| (like.class, why))),
+                |serial, packet, why| seen.dropped.push((serial, *packet, why)),
+            );
+            let handed = seen.dropped.iter().map(|(_, it, why)| (it.class, *why));
+            assert_eq!(counted, Vec::from_iter(handed));
             seen.dropped.sort_by_key(|dropped| dropped.0);
         }
         seen
@@ -202,8 +223,9 @@ fn trains_change_nothing() {
 
 #[test]
 fn bursts_that_are_taken_together_keep_their_order_in_each_class() {
-    for kind in every_kind().into_iter().filter(|kind| kind.takes_trains()) {
-        let spec = usual(kind, 40, 10 * GBIT).packets(300);
+    let cases = every_kind().into_iter().flat_map(|it| [(it, 2), (it, 40)]);
+    for (kind, leaves) in cases.filter(|case| !matches!(case, (Kind::Adq(_), 40))) {
+        let spec = usual(kind, leaves, 10 * GBIT).packets(300);
         let schedule = Schedule::new(&spec, rate(10 * GBIT), FRAME_BYTES);
         let mut link = Link::new(schedule, 320, Timing::LIVE);
         let (mut rng, mut serials) = (Rng::with_seed(1), 0..);
@@ -213,7 +235,7 @@ fn bursts_that_are_taken_together_keep_their_order_in_each_class() {
             most = most.max(convoys.len());
             for convoy in &mut convoys {
                 for serial in serials.by_ref().take(BURST) {
-                    let classes = 40 + u32::from(rng.u8(..20) == 0);
+                    let classes = spec.leaves() + u32::from(rng.u8(..20) == 0);
                     let packet = Packet::new(now, 300, ClassId(rng.u32(..classes)));
                     convoy.burst.push(serial, packet);
                 }

@@ -235,11 +235,11 @@ impl Ledger {
     }
 
     #[inline]
-    pub(crate) fn discard(&self, packet: &Packet, reason: DropReason) {
-        if reason == DropReason::Overflow && !packet.flags.any(Flags::EXCESS) {
-            return self.arrivals.add(packet.class, Count::Overflowed, 1);
+    pub(crate) fn discard(&self, like: &Packet, reason: DropReason, packets: u32) {
+        if reason == DropReason::Overflow && !like.flags.any(Flags::EXCESS) {
+            return (self.arrivals).add(like.class, Count::Overflowed, packets.into());
         }
-        self.row(packet.class).discard(packet, reason);
+        self.row(like.class).discard(like, reason, packets.into());
     }
 }
 

@@ -39,6 +39,29 @@ fn a_flow_has_one_class_and_one_hash_in_every_encapsulation() {
 }
 
 #[test]
+fn a_flow_queue_among_many_plain_ones_gets_the_same_descriptors() {
+    let row = |n: u16| {
+        subscriber(
+            &format!("s{n}"),
+            &[net(&format!("10.0.{}.{}/32", n / 256, n % 256))],
+            None,
+        )
+    };
+    let unmatched = with_flows(link(Vec::new())).root;
+    let unmatched = Class {
+        name: "unmatched".into(),
+        ..unmatched
+    };
+    let rare = link((0..600).map(row).chain([unmatched]).collect());
+    let all = with_flows(rare.clone());
+    for frame in [v4(9), v6(9).tos(2), v4(9).vlan(5).tos(1)].map(|it| it.build()) {
+        let (late, early) = (describe(&rare, frame.clone()).1, describe(&all, frame).1);
+        assert_eq!((late, late.class.0), (early, 600));
+        assert_ne!(late.flow, 0);
+    }
+}
+
+#[test]
 fn a_dscp_matches_its_four_tos_bytes_and_no_other() {
     let link = testing(when! { dscp: [26] });
     for packet in [v4(9), v6(9), v4(9).vlan(5)] {
