@@ -3,6 +3,8 @@
 #
 # QEMU is installed in the guest's own file tree and run from there by chroot, so that the host
 # gets no new packages. It emulates the processor: that needs no KVM, and is the same everywhere.
+# One thread runs both CPUs. With a thread each, QEMU 7.2 can keep its translation of a breakpoint
+# that the kernel has put in its own code and taken out again, and the guest then traps for ever.
 
 source "$(dirname "${BASH_SOURCE[0]}")/../system.sh"
 
@@ -50,7 +52,7 @@ configure_guest() {
 # no change.
 run_machine() {
     local options=(
-        root=/dev/vda rw console=ttyS0 quiet panic=-1 fsck.mode=skip
+        root=/dev/vda rw console=ttyS0 panic=-1 fsck.mode=skip
         tsc=reliable no_timer_check mitigations=off
         'systemd.run="modprobe -a 9pnet_virtio 9p"'
         'systemd.run="mount -t 9p -o trans=virtio share /share"'
@@ -59,7 +61,7 @@ run_machine() {
     )
     exec ip netns exec "$1" timeout 600 unshare --mount-proc --root "$tree" qemu-system-x86_64 \
         -nodefaults -display none -no-reboot -serial "file:$2/console" \
-        -machine q35,kernel-irqchip=split -accel tcg,thread=multi -cpu Nehalem -smp 2 -m 3G \
+        -machine q35,kernel-irqchip=split -accel tcg,thread=single -cpu Nehalem -smp 2 -m 3G \
         -device intel-iommu,intremap=on,caching-mode=on \
         -kernel /vmlinuz -initrd /initrd.img \
         -append "${options[*]} $3" \
