@@ -10,6 +10,7 @@ use std::ops::{Index, IndexMut};
 
 use batches::Lanes;
 pub(crate) use batches::{Batches, LANES};
+use prefetch_index::prefetch_index;
 use sheds::Sheds;
 pub(crate) use small::{Chain, SmallQueue};
 
@@ -66,6 +67,19 @@ impl Store {
     #[inline]
     pub fn slots(&self) -> &[Slot] {
         &self.slots
+    }
+
+    /// What follows each slot in its queue.
+    #[inline]
+    pub fn links(&self) -> &[PacketId] {
+        &self.next
+    }
+
+    /// Starts to bring into the cache what it takes to send the packet `id`.
+    #[inline]
+    pub fn prefetch(&self, id: PacketId) {
+        prefetch_index(&self.slots, id.index());
+        prefetch_index(&self.next, id.index());
     }
 }
 

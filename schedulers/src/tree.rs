@@ -167,7 +167,7 @@ impl Discipline for Tree {
             return Dequeued::Sent(sent);
         }
         if self.wheel.next() <= cx.now {
-            self.expire(cx.now);
+            self.expire(cx);
         }
         let sent = self.serve_group(cx, self.root, quota);
         if !sent.is_empty() {

@@ -11,7 +11,7 @@ mod admit;
 mod serve;
 
 use super::codel::Aim;
-use super::flows::{FlowId, List};
+use super::flows::{FlowId, Flows, List};
 use crate::context::Context;
 use crate::queue::PacketId;
 use crate::{FqCodelSettings, Load, Rate};
@@ -88,6 +88,18 @@ impl FlowQueue {
     /// worth, nor is its own target under one and a half; and no flow sends much over a turn.
     pub fn plain_bytes(&self) -> u32 {
         self.plain_bytes
+    }
+
+    /// Starts to bring into the cache the flow whose turn it is.
+    #[inline]
+    pub fn prefetch_first_flow(&self, flows: &Flows) {
+        flows.prefetch(self.first());
+    }
+
+    /// Likewise that flow's oldest packet.
+    #[inline]
+    pub fn prefetch_first_packet(&self, cx: &Context) {
+        cx.store.prefetch(cx.flows[self.first()].queue.head());
     }
 
     /// Hands back the oldest packet of some flow.

@@ -63,11 +63,13 @@ impl Tree {
                 }
             }
             if !prefetched && self.members[leaves[0]].holds == Holds::Leaf {
-                self.prefetch_flows(cx, ids, leaves);
+                self.scout_flows(cx, ids, leaves);
                 prefetched = true;
             }
             self.members.prefetch(leaves[AHEAD.min(leaves.len() - 1)]);
-            self.recent[next] = self.admit_one(cx, ids[0]);
+            if !self.queue_by_flow(cx, leaves[0], ids[0]) {
+                self.recent[next] = self.admit_one(cx, ids[0]);
+            }
             next += 1;
         }
         self.wake_leaves(woken.as_slice(), cx.now);
@@ -76,23 +78,24 @@ impl Tree {
         arrivals.len()
     }
 
-    /// Starts to bring into the cache what those `arrivals` need whose `leaves` are flow queues.
-    #[inline(never)]
-    fn prefetch_flows(&self, cx: &Context, arrivals: &[PacketId], leaves: &[u32]) {
-        let deep = || {
-            let all = arrivals.iter().zip(leaves);
-            all.filter(|&(_, &leaf)| self.members[leaf].holds == Holds::Leaf)
+    /// Queues an arrival for a flow queue that holds packets already, and so has its tickets.
+    /// Returns false if the leaf is of another kind, or there is more to check.
+    #[inline]
+    fn queue_by_flow(&mut self, cx: &mut Context, leaf: u32, id: PacketId) -> bool {
+        let member = &self.members[leaf];
+        if member.holds != Holds::Leaf || member.is(Flag::SCOPED) {
+            return false;
+        }
+        let Leaf::Flows(limit, flows) = &mut self.leaves[leaf] else {
+            return false;
         };
-        for (_, &leaf) in deep() {
-            self.leaves.prefetch(leaf);
-            // A leaf is longer than a cache line.
-            self.leaves.prefetch(leaf + 1);
+        let before = flows.load();
+        if limit.is_exceeded_by(before + Load::packet(cx.store[id].wire_bytes)) {
+            return false;
         }
-        for (&id, &leaf) in deep() {
-            if let Leaf::Flows(_, flows) = &self.leaves[leaf] {
-                flows.prefetch(&cx.flows, cx.store[id].flow);
-            }
-        }
+        flows.push(cx, id);
+        self.scopes[ROOT_SCOPE].load += flows.load() - before;
+        true
     }
 
     /// Queues the arrivals of a tree with few classes, a class at a time.

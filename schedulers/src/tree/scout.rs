@@ -3,11 +3,20 @@
 //! From a ticket of a group to that group's first leaf are four cache misses, each of which needs
 //! the one before. Those of several siblings can overlap, and be over before their turns.
 
-use super::ticket::NONE;
+use std::hint::select_unpredictable;
+
+use arrayvec::ArrayVec;
+
+use super::member::{Holds, Leaf};
+use super::ticket::{NONE, Stage};
 use super::{ROOT_SCOPE, Tree};
+use crate::BURST;
+use crate::context::Context;
+use crate::fq_codel::FlowQueue;
+use crate::queue::PacketId;
 
 /// A tree with fewer classes stays in the cache.
-pub(super) const LEAST_CLASSES: u32 = 1024;
+pub(super) const LEAST_CLASSES: u32 = 256;
 /// With fewer packets waiting, so does all that they have woken.
 const LEAST_PACKETS: u32 = 512;
 /// The groups that are scouted together, and the members of each that are prefetched. More would
@@ -38,6 +47,66 @@ impl Tree {
             let parent = self.rotas[self.members[leaf].spare.rota].parent;
             self.members.prefetch(parent);
             self.groups.prefetch(parent - self.root);
+        }
+    }
+
+    /// Prefetches the first packets of the leaves whose tickets have left the wheel, from `id` on. A
+    /// class that its own cap holds back sends a packet or two a turn, and each would be a miss.
+    #[inline(never)]
+    pub(super) fn scout_due(&self, cx: &Context, mut id: u32) -> u32 {
+        let mut leaves = ArrayVec::<u32, BURST>::new();
+        while id != NONE && !leaves.is_full() {
+            let (member, _) = Stage::of(id);
+            if member < self.root {
+                self.members.prefetch(member);
+                leaves.push(member);
+            }
+            id = self.tickets[id].right;
+        }
+        leaves.retain(|&mut leaf| {
+            let member = &self.members[leaf];
+            cx.store.prefetch(member.queue.head());
+            member.holds == Holds::Leaf
+        });
+        leaves.iter().for_each(|&leaf| self.prefetch_leaf(leaf));
+        let queues = || leaves.iter().filter_map(|&leaf| self.flow_queue(leaf));
+        queues().for_each(|queue| queue.prefetch_first_flow(&cx.flows));
+        queues().for_each(|queue| queue.prefetch_first_packet(cx));
+        id
+    }
+
+    /// Prefetches what those `arrivals` need whose `leaves` are flow queues.
+    #[inline(never)]
+    pub(super) fn scout_flows(&self, cx: &Context, arrivals: &[PacketId], leaves: &[u32]) {
+        for &leaf in leaves {
+            let deep = self.members[leaf].holds == Holds::Leaf;
+            self.prefetch_leaf(select_unpredictable(deep, leaf, 0));
+        }
+        let mut homes = ArrayVec::<_, BURST>::new();
+        for (&id, &leaf) in arrivals.iter().zip(leaves) {
+            if self.members[leaf].holds == Holds::Leaf
+                && let Some(queue) = self.flow_queue(leaf)
+            {
+                homes.push(queue.prefetch(&cx.flows, cx.store[id].flow));
+            }
+        }
+        for home in homes {
+            cx.flows[home].queue.prefetch_last_link(cx.store.links());
+        }
+    }
+
+    #[inline]
+    fn prefetch_leaf(&self, leaf: u32) {
+        self.leaves.prefetch(leaf);
+        // A leaf is longer than a cache line.
+        self.leaves.prefetch(leaf + 1);
+    }
+
+    #[inline]
+    fn flow_queue(&self, leaf: u32) -> Option<&FlowQueue> {
+        match &self.leaves[leaf] {
+            Leaf::Flows(_, flows) => Some(flows),
+            _ => None,
         }
     }
 

@@ -8,6 +8,7 @@ use super::Tree;
 use super::member::{Flag, Holds, Leaf};
 use super::ticket::{NONE, Stage, Ticket};
 use crate::Nanos;
+use crate::context::Context;
 
 impl Tree {
     /// Whether a member could send if its buckets and its turn allowed.
@@ -126,9 +127,13 @@ impl Tree {
 
     /// Brings back all that has waited until `now`. Each counts as back from its own time, so that
     /// a late poll costs no class its rate.
-    pub(super) fn expire(&mut self, now: Nanos) {
-        let mut id = self.wheel.expire(&mut self.tickets, now);
+    pub(super) fn expire(&mut self, cx: &Context) {
+        let mut id = self.wheel.expire(&mut self.tickets, cx.now);
+        let mut unscouted = if self.is_cold() { id } else { NONE };
         while id != NONE {
+            if id == unscouted {
+                unscouted = self.scout_due(cx, id);
+            }
             let Ticket { key, right, .. } = self.tickets[id];
             if let Some(alarm) = id.checked_sub(self.first_alarm()) {
                 let member = self.alarms[alarm];

@@ -42,7 +42,7 @@ impl FlowQueue {
             let flow = &mut entries[id.index()];
             let head = flow.queue.head();
             let packet = &slots[head.index()].packet;
-            if flow.credit <= 0 || packet.arrival < earliest || sent.bytes >= quota.bytes {
+            if flow.credit <= 0 || sent.bytes >= quota.bytes || packet.arrival < earliest {
                 break;
             }
             *place = head;
@@ -76,6 +76,7 @@ impl FlowQueue {
     fn send_late(&mut self, cx: &mut Context, id: FlowId) -> Load {
         loop {
             let packet_id = self.pop(cx, id);
+            cx.store.prefetch(cx.flows[id].queue.head());
             let (flow, packet) = (&mut cx.flows[id], &mut cx.store[packet_id]);
             let short = flow.queue.load().bytes <= self.frame_bytes.into();
             let delay = cx.now.saturating_sub(packet.arrival);
