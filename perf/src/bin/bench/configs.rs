@@ -13,6 +13,8 @@ use crate::hosts::FIRST_ADDRESS;
 
 /// A rate that no contender reaches.
 pub const OPEN_BPS: u64 = 400_000_000_000;
+/// A plan that no subscriber reaches.
+const PLAN_BPS: u64 = 1_000_000_000;
 /// The most packets that stand in any contender's queues.
 pub const STANDING: u32 = 32_768;
 const MBUFS: u32 = 65_535;
@@ -29,6 +31,8 @@ pub enum Workload {
     },
     /// Under sites and access points, each with a queue of this kind.
     Subscribers { count: u32, queue: String },
+    /// Likewise, but the rate is shared out among their plans, and the link has room to spare.
+    Plans { count: u32, queue: String },
 }
 
 impl Workload {
@@ -66,6 +70,10 @@ impl Bed {
     /// Writes the config of `workload` on the link `download` at `bps`, and returns its path. A
     /// table of subscribers can be given an `upload` link too.
     pub fn write(&self, workload: &Workload, bps: u64, both_ways: bool) -> Result<PathBuf> {
+        let (bps, plan_bps) = match workload {
+            Workload::Plans { count, .. } => (OPEN_BPS, bps / u64::from(*count)),
+            _ => (bps, PLAN_BPS),
+        };
         let (link, rest) = match workload {
             Workload::Classes {
                 scheduler,
@@ -75,12 +83,13 @@ impl Bed {
                 classed(scheduler, *classes, *sample_every, bps),
                 String::new(),
             ),
-            Workload::Subscribers { count, queue } => {
+            Workload::Subscribers { count, queue } | Workload::Plans { count, queue } => {
                 fs::write(
                     self.folder.path().join("table.csv"),
                     table(*count, both_ways),
                 )?;
-                let plan = format!("{{ min_rate: 10kbit, max_rate: 1Gbit, scheduler: {queue} }}");
+                let plan =
+                    format!("{{ min_rate: 10kbit, max_rate: {plan_bps}bit, scheduler: {queue} }}");
                 (
                     sites(*count),
                     format!("subscribers: table.csv\nplans: {{ home: {plan} }}"),

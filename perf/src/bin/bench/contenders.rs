@@ -1,32 +1,22 @@
 //! Runs one contender flat out, and counts what it forwards.
 
-use std::thread::{self, sleep};
+use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
-use dpdk::{Eal, Mbuf, os};
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
-use weir_config::Config;
 use weir_dataplane::Dataplane;
-use weir_dataplane::rig::{self, Hooks};
-use weir_engine::Scope;
-use weir_perf::rte_sched::{self, Frames, Scheduler};
-use weir_schedulers::{BURST, DropReason};
 
 use crate::configs::{Bed, OPEN_BPS, Workload};
 use crate::hosts::{Count, Hosts, SMALL, Traffic};
+use crate::peer;
+use crate::weir::Weir;
 
 /// The part of the arrivals that a congested link sends.
-const SENT_SHARE: f64 = 0.9;
-const WARM_UP: Duration = Duration::from_millis(150);
+pub const SENT_SHARE: f64 = 0.9;
+pub const WARM_UP: Duration = Duration::from_millis(150);
 /// How long a contender runs before each measurement, for its caches and queues to fill again.
-const SETTLE: Duration = Duration::from_millis(40);
-/// How often a congested link's rate is set to follow the arrivals.
-const FOLLOW_EVERY: Duration = Duration::from_millis(20);
-const SCRAPE_EVERY: Duration = Duration::from_secs(1);
-const FRAMING_BYTES: f64 = 24.0;
-/// As many packets as one of weir's lanes holds.
-const RING: u32 = 1024;
+pub const SETTLE: Duration = Duration::from_millis(40);
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Contender {
@@ -79,7 +69,7 @@ pub struct Running {
     pub hugepages: bool,
     hosts: Hosts,
     forwarder: Forwarder,
-    _bed: Bed,
+    bed: Bed,
 }
 
 enum Forwarder {
@@ -112,24 +102,12 @@ impl Running {
         };
         let hugepages = weir_dataplane::memory(&config)?.hugepages;
         let forwarder = if let Contender::Weir(workload) = contender {
-            let mut weir = Weir {
-                dataplane: Dataplane::start(config, hooks.into())?,
-                hosts: hosts.clone(),
-                course: *course,
-                share: SENT_SHARE,
-                frame_bits: 8.0 * (frame_bytes + FRAMING_BYTES),
-                unscraped: SCRAPE_EVERY,
-            };
-            let arrived = weir.drive(WARM_UP, false)?.1;
-            if course.congested {
-                // Floors and contracts are parts of the rate, which is known only now.
-                weir.dataplane
-                    .reload(bed.config(workload, weir.congesting_bps(arrived * 0.7))?)?;
-                weir.drive(2 * WARM_UP, true)?;
-            }
+            let dataplane = Dataplane::start(config, hooks.into())?;
+            let (hosts, workload) = (hosts.clone(), workload.clone());
+            let weir = Weir::warm_up(dataplane, hosts, workload, &bed, *course, frame_bytes)?;
             Forwarder::Weir(Box::new(weir))
         } else {
-            let arrivals = start_peer(contender, *course, &config, hooks)?;
+            let arrivals = peer::start(contender, *course, &config, hooks)?;
             sleep(WARM_UP);
             Forwarder::Peer(arrivals)
         };
@@ -137,13 +115,16 @@ impl Running {
             hugepages,
             hosts,
             forwarder,
-            _bed: bed,
+            bed,
         })
     }
 
     /// Returns the Mpps forwarded, the share of its arrivals that the scheduler dropped, and the
     /// packets forwarded in the life of the process.
     pub fn measure(&mut self, seconds: f64) -> Result<Vec<f64>> {
+        if let Forwarder::Weir(weir) = &mut self.forwarder {
+            weir.fit_plans(&self.bed)?;
+        }
         self.rates(SETTLE)?;
         let (sent, arrived) = self.rates(Duration::from_secs_f64(seconds))?;
         Ok(vec![
@@ -156,7 +137,7 @@ impl Running {
     /// The packets a second that are sent in the next `time`, and that arrive.
     fn rates(&mut self, time: Duration) -> Result<(f64, f64)> {
         let arrivals = match &mut self.forwarder {
-            Forwarder::Weir(weir) => return weir.drive(time, weir.course.congested),
+            Forwarder::Weir(weir) => return weir.drive(time),
             Forwarder::Peer(arrivals) => arrivals,
         };
         let (start, sent, arrived) = (Instant::now(), self.hosts.delivered.get(), arrivals.get());
@@ -170,153 +151,8 @@ impl Running {
 
     pub fn stop(self) -> Result<()> {
         if let Forwarder::Weir(weir) = self.forwarder {
-            ensure!(weir.dataplane.stop().buffers_lost == 0, "buffers were lost");
+            weir.stop()?;
         }
         Ok(())
     }
-}
-
-struct Weir {
-    dataplane: Dataplane,
-    hosts: Hosts,
-    course: Course,
-    frame_bits: f64,
-    /// The link's rate over the arrivals'. It is trimmed until a tenth is dropped, since arrivals
-    /// that come unevenly overflow a little more.
-    share: f64,
-    /// How long it has run since its counters were last read.
-    unscraped: Duration,
-}
-
-impl Weir {
-    /// The packets that have reached the scheduler.
-    fn arrivals(&self) -> u64 {
-        if !self.course.two_cores {
-            return self.hosts.offered.get();
-        }
-        let total = &self.dataplane.snapshot(Scope::Subscribers(0)).links[0].total;
-        total.received_packets() - total.drops[DropReason::Lane as usize]
-    }
-
-    fn congesting_bps(&self, arrivals_a_second: f64) -> u64 {
-        ((self.share * arrivals_a_second * self.frame_bits) as u64).max(1_000_000_000)
-    }
-
-    /// Returns the packets a second that were sent, and that arrived. The port offers as many as the
-    /// core can take, so a link stays congested only if its rate follows them.
-    fn drive(&mut self, time: Duration, follow: bool) -> Result<(f64, f64)> {
-        let (start, sent, arrived) = (Instant::now(), self.hosts.delivered.get(), self.arrivals());
-        let mut last = (start, arrived, sent);
-        while start.elapsed() < time {
-            self.unscraped += FOLLOW_EVERY;
-            if self.unscraped >= SCRAPE_EVERY {
-                self.unscraped = Duration::ZERO;
-                std::hint::black_box(self.dataplane.snapshot(Scope::Subscribers(0)).report());
-            }
-            sleep(FOLLOW_EVERY);
-            if follow {
-                let now = (Instant::now(), self.arrivals(), self.hosts.delivered.get());
-                let sent_share = (now.2 - last.2) as f64 / (now.1 - last.1).max(1) as f64;
-                self.share = (self.share + 0.5 * (SENT_SHARE - sent_share)).clamp(0.5, 1.5);
-                let bps =
-                    self.congesting_bps((now.1 - last.1) as f64 / (now.0 - last.0).as_secs_f64());
-                self.dataplane
-                    .set("download", None, &[("rate", format!("{bps}bit"))])?;
-                last = now;
-            }
-        }
-        let a_second = |packets: u64| packets as f64 / start.elapsed().as_secs_f64();
-        Ok((
-            a_second(self.hosts.delivered.get() - sent),
-            a_second(self.arrivals() - arrived),
-        ))
-    }
-}
-
-/// Starts a peer on weir's ports, pool and cores. It runs until the process ends. Returns the count
-/// of the packets that reach its scheduler.
-pub fn start_peer(
-    contender: &Contender,
-    course: Course,
-    config: &Config,
-    hooks: Hooks,
-) -> Result<Count> {
-    let cpus = os::allowed_cpus()?;
-    let (last, before) = (cpus[cpus.len() - 1], cpus[cpus.len().saturating_sub(2)]);
-    let (eal, mut inlet, mut outlet) = rig::open(config, hooks)?;
-    let (mut scheduler, pipes) = match *contender {
-        Contender::RteSched {
-            pipes, queue_size, ..
-        } => (
-            Some(Scheduler::new(eal, pipes, queue_size).context("rte_sched refused its settings")?),
-            Some(pipes),
-        ),
-        _ => (None, None),
-    };
-    let mut receive = move |frames: &mut Frames| {
-        inlet.receive(0, frames);
-        if let Some(pipes) = pipes {
-            rte_sched::classify(frames, pipes);
-        }
-    };
-    let prefetch = matches!(contender, Contender::RteSched { prefetch: true, .. });
-    let arrivals = Count::default();
-    let arrived = arrivals.clone();
-    // Congestion costs the peer nothing but its drops: it is simply asked for fewer packets.
-    let mut owed = 0.0;
-    let mut forward = move |frames: &mut Frames| {
-        arrived.add(frames.len());
-        if let Some(scheduler) = &mut scheduler {
-            owed += SENT_SHARE * frames.len() as f64;
-            scheduler.enqueue(frames);
-            if !course.congested || owed >= 1.0 {
-                scheduler.dequeue(
-                    frames,
-                    if course.congested {
-                        owed as usize
-                    } else {
-                        BURST
-                    },
-                );
-                owed = (owed - frames.len() as f64).min(BURST as f64);
-            }
-        }
-        if !frames.is_empty() {
-            match (prefetch, course.two_cores) {
-                (true, false) => outlet.fetch(frames),
-                (true, true) => Mbuf::fetch_headers(frames),
-                (false, _) => {}
-            }
-            outlet.send(frames);
-        }
-    };
-    if course.two_cores {
-        let (mut producer, mut consumer) = rte_sched::ring(eal, RING).context("no ring")?;
-        spin_on(eal, before, move |frames| {
-            receive(frames);
-            producer.push(frames);
-        });
-        spin_on(eal, last, move |frames| {
-            consumer.pop(frames);
-            forward(frames);
-        });
-    } else {
-        spin_on(eal, last, move |frames| {
-            receive(frames);
-            forward(frames);
-        });
-    }
-    Ok(arrivals)
-}
-
-fn spin_on(eal: Eal, cpu: usize, mut turn: impl FnMut(&mut Frames) + Send + 'static) {
-    thread::spawn(move || {
-        let _lcore = os::run_on(&[cpu])
-            .and_then(|()| eal.enlist())
-            .expect("an lcore");
-        let mut frames = Frames::new();
-        loop {
-            turn(&mut frames);
-        }
-    });
 }

@@ -13,9 +13,10 @@ use weir_engine::Frame;
 use weir_schedulers::{MICROSECOND, Nanos};
 
 use crate::configs::{Bed, OPEN_BPS, Workload};
-use crate::contenders::{Contender, Course, start_peer};
+use crate::contenders::{Contender, Course};
 use crate::hosts::{SMALL, Traffic};
 use crate::job::{Job, Rounds, heading};
+use crate::peer;
 use crate::throughput::FOUR_CLASSES;
 
 /// Probes come at random, up to this far apart.
@@ -98,7 +99,7 @@ pub fn run(
     let _dataplane = if weir {
         Some(Dataplane::start(config, hooks.into())?)
     } else {
-        start_peer(
+        peer::start(
             &Contender::Bare,
             Course {
                 two_cores,

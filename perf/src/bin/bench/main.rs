@@ -8,9 +8,11 @@ mod hosts;
 mod idle;
 mod instructions;
 mod job;
+mod peer;
 mod runner;
 mod scale;
 mod throughput;
+mod weir;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
@@ -27,6 +29,8 @@ enum Table {
     Classes,
     /// Subscribers in three levels
     Subscribers,
+    /// Subscribers whose own plans hold them back
+    Plans,
     /// The delay and CPU time of an idle link
     Idle,
     /// Loading and reloading subscriber tables
@@ -80,6 +84,7 @@ fn main() -> Result<()> {
             Table::Schedulers => race.schedulers(),
             Table::Classes => race.classes(),
             Table::Subscribers => race.subscribers(),
+            Table::Plans => race.plans(),
             Table::Idle => idle::table(rounds, seconds),
             Table::Scale => scale::tables(rounds),
             Table::Instructions => instructions::table(),

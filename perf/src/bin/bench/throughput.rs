@@ -19,6 +19,7 @@ pub const FOUR_CLASSES: Course = Course {
 };
 /// The pipes that the peer has where weir has subscribers.
 const SUBSCRIBER_PIPES: u32 = 4096;
+const QUEUES: [&str; 2] = ["fifo", "fq_codel"];
 /// The rounds in which one of the peer's settings challenges the best so far, and their seconds.
 const HEATS: (u32, f64) = (9, 0.04);
 
@@ -48,6 +49,17 @@ impl Row {
             },
             smaller: None,
         })
+    }
+
+    /// Both rows for `count` subscribers, beside a peer that has [`SUBSCRIBER_PIPES`].
+    fn subscribers(count: u32, queue: &str, workload: Workload) -> [Self; 2] {
+        let course = |destinations| Course {
+            classes: 1,
+            destinations,
+            ..FOUR_CLASSES
+        };
+        let label = format!("{count} × {queue}");
+        Self::both(label, workload, course(count), course(SUBSCRIBER_PIPES))
     }
 
     /// What it is measured against, beside the peer.
@@ -140,30 +152,33 @@ impl Race {
     }
 
     pub fn subscribers(&mut self) -> Result<()> {
-        let course = |destinations| Course {
-            classes: 1,
-            destinations,
-            ..FOUR_CLASSES
-        };
-        let rows = ["fifo", "fq_codel"].into_iter().flat_map(|queue| {
+        let rows = QUEUES.into_iter().flat_map(|queue| {
             [1000, SUBSCRIBER_PIPES, 10_000, 100_000].map(|count| {
                 let workload = |count| Workload::Subscribers {
                     count,
                     queue: queue.into(),
                 };
-                Row::both(
-                    format!("{count} × {queue}"),
-                    workload(count),
-                    course(count),
-                    course(SUBSCRIBER_PIPES),
-                )
-                .map(|row| Row {
+                Row::subscribers(count, queue, workload(count)).map(|row| Row {
                     smaller: (count > SUBSCRIBER_PIPES).then(|| workload(SUBSCRIBER_PIPES)),
                     ..row
                 })
             })
         });
         self.table("Subscribers, one core", rows)
+    }
+
+    pub fn plans(&mut self) -> Result<()> {
+        let rows = QUEUES.into_iter().flat_map(|queue| {
+            [1000, SUBSCRIBER_PIPES].map(|count| {
+                let workload = Workload::Plans {
+                    count,
+                    queue: queue.into(),
+                };
+                let [_, congested] = Row::subscribers(count, queue, workload);
+                [congested]
+            })
+        });
+        self.table("Subscribers held back by their plans, one core", rows)
     }
 
     /// Starts the peer with its best settings for `course`. The first time, it tries them all.
@@ -207,7 +222,11 @@ impl Race {
         Ok(champion)
     }
 
-    fn table(&mut self, title: &str, rows: impl IntoIterator<Item = [Row; 2]>) -> Result<()> {
+    fn table(
+        &mut self,
+        title: &str,
+        rows: impl IntoIterator<Item = impl IntoIterator<Item = Row>>,
+    ) -> Result<()> {
         let mut rows: Vec<Row> = rows.into_iter().flatten().collect();
         rows.retain(|row| row.label.contains(&self.only));
         let columns = [
@@ -244,7 +263,8 @@ impl Race {
             100.0 * own.over(&yardstick).median,
             match row.smaller {
                 Some(Workload::Classes { classes, .. }) => format!("{classes} classes"),
-                Some(Workload::Subscribers { count, .. }) => format!("{count} subscribers"),
+                Some(Workload::Subscribers { count, .. } | Workload::Plans { count, .. }) =>
+                    format!("{count} subscribers"),
                 None => "bare".into(),
             }
         );
