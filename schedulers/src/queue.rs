@@ -69,12 +69,6 @@ impl Store {
         &self.slots
     }
 
-    /// What follows each slot in its queue.
-    #[inline]
-    pub fn links(&self) -> &[PacketId] {
-        &self.next
-    }
-
     /// Starts to bring into the cache what it takes to send the packet `id`.
     #[inline]
     pub fn prefetch(&self, id: PacketId) {

@@ -90,6 +90,7 @@ impl Tree {
             return false;
         };
         let before = flows.load();
+        debug_assert!(!before.is_empty() && member.is(Flag::issued(Stage::Spare)));
         if limit.is_exceeded_by(before + Load::packet(cx.store[id].wire_bytes)) {
             return false;
         }

@@ -50,8 +50,9 @@ impl Tree {
         }
     }
 
-    /// Prefetches the first packets of the leaves whose tickets have left the wheel, from `id` on. A
-    /// class that its own cap holds back sends a packet or two a turn, and each would be a miss.
+    /// Prefetches the first packets of up to a burst of leaves whose tickets have left the wheel,
+    /// from `id` on, and returns the next ticket. A class that its own cap holds back sends a packet
+    /// or two a turn, and each would be a miss.
     #[inline(never)]
     pub(super) fn scout_due(&self, cx: &Context, mut id: u32) -> u32 {
         let mut leaves = ArrayVec::<u32, BURST>::new();
@@ -82,16 +83,12 @@ impl Tree {
             let deep = self.members[leaf].holds == Holds::Leaf;
             self.prefetch_leaf(select_unpredictable(deep, leaf, 0));
         }
-        let mut homes = ArrayVec::<_, BURST>::new();
         for (&id, &leaf) in arrivals.iter().zip(leaves) {
             if self.members[leaf].holds == Holds::Leaf
                 && let Some(queue) = self.flow_queue(leaf)
             {
-                homes.push(queue.prefetch(&cx.flows, cx.store[id].flow));
+                queue.prefetch(&cx.flows, cx.store[id].flow);
             }
-        }
-        for home in homes {
-            cx.flows[home].queue.prefetch_last_link(cx.store.links());
         }
     }
 

@@ -62,11 +62,9 @@ impl FlowQueue {
 
     /// Starts to bring into the cache what a packet with this flow `hash` will need first.
     #[inline]
-    pub fn prefetch(&self, flows: &Flows, hash: u32) -> FlowId {
-        let home = flows.homes.of(self.key(hash));
-        flows.prefetch(home);
+    pub fn prefetch(&self, flows: &Flows, hash: u32) {
+        flows.prefetch(flows.homes.of(self.key(hash)));
         flows.prefetch(self.longest);
-        home
     }
 
     /// Queues a packet in its flow.

@@ -42,6 +42,7 @@ impl FlowQueue {
             let flow = &mut entries[id.index()];
             let head = flow.queue.head();
             let packet = &slots[head.index()].packet;
+            // The packet comes last, as reading it may be a cache miss.
             if flow.credit <= 0 || sent.bytes >= quota.bytes || packet.arrival < earliest {
                 break;
             }
