@@ -95,6 +95,17 @@ fn a_leaf_holds_fifty_milliseconds_at_its_highest_rate() {
 }
 
 #[test]
+fn a_leaf_among_many_keeps_to_its_own_buffer() {
+    for queue in [leaf(), fq_codel()] {
+        let spec = tree((0..200).map(|_| queue.clone().packets(30)));
+        let mut lab = Lab::new(&spec, MBIT);
+        lab.offer(7, 1000, 100);
+        assert_eq!(lab.link.queued(), 30);
+        assert_eq!(lab.class(7).drops(DropReason::Overflow), 70);
+    }
+}
+
+#[test]
 fn a_burst_that_overflows_costs_short_queues_nothing() {
     for queue in [leaf(), fq_codel()] {
         let spec = tree((0..200).map(|_| queue.clone().max_rate(5 * MBIT))).packets(1000);
