@@ -42,6 +42,7 @@ use self::ticket::{Stage, Table, Ticket};
 use self::wheel::Wheel;
 use crate::context::Context;
 use crate::discipline::{ClassState, Dequeued, Discipline};
+use crate::fq_codel::FlowQueue;
 use crate::queue::{Chain, PacketId, Queue};
 use crate::site::Site;
 use crate::{BURST, ClassId, DropReason, Kind, Load, MOST_BURSTS, Nanos, NodeRef, Packet, Rate};
@@ -128,6 +129,18 @@ impl Tree {
     #[inline]
     fn held(&self, leaf: u32) -> Load {
         held(&self.members, &self.leaves)(leaf)
+    }
+
+    /// A member's flow queue, if that is where its packets are.
+    #[inline]
+    fn flow_queue(&self, member: u32) -> Option<&FlowQueue> {
+        if self.members[member].holds != Holds::Leaf {
+            return None;
+        }
+        match &self.leaves[member] {
+            Leaf::Flows(_, flows) => Some(flows),
+            _ => None,
+        }
     }
 
     #[inline]

@@ -7,12 +7,11 @@ use std::hint::select_unpredictable;
 
 use arrayvec::ArrayVec;
 
-use super::member::{Holds, Leaf};
+use super::member::Holds;
 use super::ticket::{NONE, Stage};
 use super::{ROOT_SCOPE, Tree};
 use crate::BURST;
 use crate::context::Context;
-use crate::fq_codel::FlowQueue;
 use crate::queue::PacketId;
 
 /// A tree with fewer classes stays in the cache.
@@ -84,9 +83,7 @@ impl Tree {
             self.prefetch_leaf(select_unpredictable(deep, leaf, 0));
         }
         for (&id, &leaf) in arrivals.iter().zip(leaves) {
-            if self.members[leaf].holds == Holds::Leaf
-                && let Some(queue) = self.flow_queue(leaf)
-            {
+            if let Some(queue) = self.flow_queue(leaf) {
                 queue.prefetch(&cx.flows, cx.store[id].flow);
             }
         }
@@ -97,14 +94,6 @@ impl Tree {
         self.leaves.prefetch(leaf);
         // A leaf is longer than a cache line.
         self.leaves.prefetch(leaf + 1);
-    }
-
-    #[inline]
-    fn flow_queue(&self, leaf: u32) -> Option<&FlowQueue> {
-        match &self.leaves[leaf] {
-            Leaf::Flows(_, flows) => Some(flows),
-            _ => None,
-        }
     }
 
     /// Prefetches what the groups among the next tickets of a rota will need.

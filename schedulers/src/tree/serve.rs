@@ -6,6 +6,7 @@ use super::ticket::Stage;
 use super::{ROOT_SCOPE, Tree};
 use crate::context::Context;
 use crate::discipline::{Dequeued, Discipline};
+use crate::fq_codel::FlowQueue;
 use crate::queue::Chain;
 use crate::{BURST, Load};
 
@@ -191,8 +192,7 @@ impl Tree {
     /// a frame early, or it would wait two rounds whenever a bulk flow has overdrawn the last turn.
     #[inline]
     fn may_go_early(&self, member: u32, place: Place, clock: u64) -> bool {
-        self.members[member].holds == Holds::Leaf
-            && matches!(&self.leaves[member], Leaf::Flows(_, flows) if flows.has_new_flow())
+        self.flow_queue(member).is_some_and(FlowQueue::has_new_flow)
             && place.is_nearly_due(clock, self.site.frame_bytes.into())
     }
 
